@@ -1,0 +1,1 @@
+"""The instrument: runs steps, keeps valves safe, and journals what happens."""

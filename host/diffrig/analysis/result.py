@@ -1,0 +1,94 @@
+"""What a fit or a prediction gives back, and its JSON form."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+
+@dataclass
+class Estimate:
+    """`stderr` and `ci95` come from the data alone; `uncertainty` adds the apparatus."""
+
+    value: float
+    stderr: float
+    uncertainty: float
+    ci95: tuple[float, float]
+    unit: str
+
+
+@dataclass
+class Notice:
+    """A warning: a stable code, and a message that says what to do."""
+
+    code: str
+    message: str
+
+
+@dataclass
+class Share:
+    """One line of an uncertainty budget, in the unit of the result that it belongs to."""
+
+    source: str
+    uncertainty: float
+    fraction: float  # of the variance
+
+
+@dataclass
+class Curve:
+    """Data beside the fitted model, thinned to what a picture can show."""
+
+    name: str
+    x_label: str
+    y_label: str
+    x: list[float]
+    y: list[float]
+    model: list[float]
+    residual: list[float]  # in standard deviations
+    used: list[bool]
+
+
+@dataclass
+class Result:
+    """Estimates by name, with everything needed to judge them. Every D is in cm²/s."""
+
+    method: str
+    results: dict[str, Estimate]
+    warnings: list[Notice] = field(default_factory=list)
+    budget: dict[str, list[Share]] = field(default_factory=dict)  # largest share first
+    # What the fit took the run to be: "temperature" in K, "pressure" in atm, "tube_radius" and
+    # "tube_length" in cm, "arrest_time" in s. Only those that are known.
+    conditions: dict[str, Estimate] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)  # statistics, corrections, dropped bins
+    prediction: dict[str, Any] | None = None
+    calibrations: list[dict[str, Any]] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
+
+    def to_dict(self, *, curves: bool = False) -> dict[str, Any]:
+        """Plain data for JSON. The curves are bulky, so they come on request."""
+        plain = asdict(Result(**{**vars(self), "curves": []}))
+        del plain["curves"]
+        return {**plain, "curves": [vars(curve) for curve in self.curves]} if curves else plain
+
+    @classmethod
+    def from_dict(cls, plain: dict[str, Any]) -> "Result":
+        """The inverse of `to_dict`."""
+
+        def estimates(key: str) -> dict[str, Estimate]:
+            return {
+                name: Estimate(**{**fields, "ci95": tuple(fields["ci95"])})
+                for name, fields in plain.get(key, {}).items()
+            }
+
+        return cls(
+            method=plain["method"],
+            results=estimates("results"),
+            warnings=[Notice(**notice) for notice in plain.get("warnings", [])],
+            budget={
+                name: [Share(**share) for share in shares]
+                for name, shares in plain.get("budget", {}).items()
+            },
+            conditions=estimates("conditions"),
+            details=plain.get("details", {}),
+            prediction=plain.get("prediction"),
+            calibrations=plain.get("calibrations", []),
+            curves=[Curve(**curve) for curve in plain.get("curves", [])],
+        )

@@ -1,0 +1,26 @@
+"""A data file's columns, whatever its format."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Column:
+    """Numbers under a heading. An empty cell is NaN; clock times are seconds from the first."""
+
+    name: str  # without its unit; "1", "2", ... in a file with no header
+    unit: str | None  # None where the file states none
+    values: NDArray[np.float64]
+    text: tuple[str, ...] | None = None  # the cells as written, if any is not a number
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length."""
+
+    source: str
+    columns: tuple[Column, ...]
+    lines: NDArray[np.int64] | None = None  # where each row stands in the file
+    metadata: dict[str, str] = field(default_factory=dict)

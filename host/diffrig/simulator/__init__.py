@@ -1,0 +1,1 @@
+"""The virtual instrument: the firmware under MicroPython, wired to a plant."""

@@ -1,0 +1,1 @@
+"""Simulated apparatus, one module for each method."""

@@ -1,0 +1,1 @@
+"""Frames, records and commands. No I/O; one copy runs on MicroPython and CPython."""

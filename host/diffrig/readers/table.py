@@ -14,6 +14,9 @@ class Column:
     unit: str | None  # None where the file states none
     values: NDArray[np.float64]
     text: tuple[str, ...] | None = None  # the cells as written, if any is not a number
+    header: str = ""  # the heading as written, unit and all; empty where there is none
+    fault: str | None = None  # why the numbers cannot be used; raised if the column is chosen
+    clock: bool = False  # times of day, so that zero is the first row and not the run's start
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,125 @@
+"""Text files with a maker's own layout: Gamry .DTA, EC-Lab .mpt and ORTEC .Spe."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from diffrig.errors import InputError
+from diffrig.readers.columns import Row, build_table, shown
+from diffrig.readers.delimited import trimmed
+from diffrig.readers.limits import MAX_CELLS, too_large
+from diffrig.readers.spreadsheet import choose_sheet
+from diffrig.readers.table import Column, Table
+
+# The makers' abbreviations, under the names that the fits look for. Either one chooses the column.
+_GAMRY_NAMES = {"T": "time", "Im": "current", "Vf": "potential", "Temp": "temperature"}
+_EC_LAB_NAMES = {"I": "current", "<I>": "current", "Ewe": "potential", "<Ewe>": "potential"}
+
+
+def parse(text: str, source: str, sheet: str | int | None) -> Table | None:
+    """The table in an instrument's file, or None if the text is in none of these formats."""
+    head = text[:2000].lstrip().upper()
+    if re.match(r"EXPLAIN\s*\n", head):
+        reader = _gamry
+    elif head.startswith(("EC-LAB ASCII FILE", "BT-LAB ASCII FILE")):
+        reader = _ec_lab
+    elif re.match(r"\$[A-Z_]+:\s*\n", head):
+        reader = _ortec
+    else:
+        return None
+    if text.count("\t") > MAX_CELLS:
+        raise too_large(source, f"{MAX_CELLS:,} cells")
+    rows = [Row(n, trimmed(line.split("\t"))) for n, line in enumerate(text.split("\n"), 1)]
+    return reader([row for row in rows if row.cells], source, sheet)
+
+
+def _gamry(rows: list[Row], source: str, sheet: str | int | None) -> Table:
+    """Each table is `NAME TABLE`, then indented rows: names, units and readings."""
+    tables: dict[str, list[Row]] = {}
+    metadata: dict[str, str] = {}
+    table: list[Row] = []
+    for line, (key, *cells) in rows:
+        if not key:
+            table.append(Row(line, cells))
+            continue
+        table = []
+        if cells[:1] == ["TABLE"]:
+            tables[key] = table
+        elif len(cells) > 1:
+            metadata[key] = cells[1]
+    tables = {name: table for name, table in tables.items() if len(table) > 2}
+    # The open-circuit curve is a preliminary, unless it is all there is.
+    curves = [name for name in tables if name != "OCVCURVE"] or list(tables)
+    if not curves:
+        raise InputError(f"{source}: this Gamry file has no readings. Check that the run started.")
+    if sheet is None and len(curves) > 1:
+        raise InputError(
+            f"{source}: has several curves: {', '.join(map(shown, curves))}. "
+            f'Choose one with [data] sheet = "{shown(curves[0])}".'
+        )
+    chosen = curves[0] if sheet is None else choose_sheet(source, list(tables), sheet)
+    names, units, *body = tables[chosen]
+    headings = [
+        name if unit in ("#", "bits", "") else f"{name} ({unit.partition(' vs')[0]})"
+        for name, unit in zip(names.cells, units.cells + [""] * len(names.cells), strict=False)
+    ]
+    return _maker_table(source, headings, body, metadata, _GAMRY_NAMES)
+
+
+def _ec_lab(rows: list[Row], source: str, sheet: str | int | None) -> Table:
+    """The second line counts the header's lines, of which the last has the headings."""
+    stated = re.search(r"lines\s*:\s*(\d{1,6})", rows[1].cells[0], re.I) if rows[1:] else None
+    last_line = rows[0].line - 1 + int(stated[1]) if stated else 0
+    # An editor that adds or drops blank lines leaves the count wrong, so the headings come first.
+    named = [i for i, row in enumerate(rows) if "time/s" in map(str.lower, row.cells)]
+    at = next(iter(named or [i for i, row in enumerate(rows) if row.line == last_line]), len(rows))
+    if at + 1 >= len(rows):
+        raise InputError(f"{source}: this EC-Lab file has no readings. Export it as text again.")
+    notes = (row.cells[0].partition(" : ") for row in rows[2:at])
+    metadata = {key.strip(): value.strip() for key, _, value in notes if value.strip()}
+    return _maker_table(source, rows[at].cells, rows[at + 1 :], metadata, _EC_LAB_NAMES)
+
+
+def _maker_table(
+    source: str,
+    headings: list[str],
+    body: list[Row],
+    metadata: dict[str, str],
+    names: dict[str, str],
+) -> Table:
+    # These programs follow the computer's decimal mark, and never group thousands.
+    commas = any(re.match(r"-?\d+,\d", cell) for row in body[:100] for cell in row.cells)
+    table = build_table(source, headings, body, "\t", metadata, "," if commas else ".")
+    columns = (
+        replace(column, name=names.get(column.name, column.name)) for column in table.columns
+    )
+    return replace(table, columns=tuple(columns))
+
+
+def _ortec(rows: list[Row], source: str, sheet: str | int | None) -> Table:
+    """`$DATA:` is followed by the first and last channel numbers, then the counts."""
+    sections: dict[str, list[Row]] = {}
+    section: list[Row] = []
+    for line, cells in rows:
+        text = " ".join(cells).strip()
+        if re.fullmatch(r"\$\w+:", text):
+            section = sections.setdefault(text[1:-1].upper(), [])
+        else:
+            section.append(Row(line, text.split()))
+    block = sections.pop("DATA", [])
+    span = re.fullmatch(r"(\d{1,9}) (\d{1,9})", " ".join(block[0].cells)) if block[1:] else None
+    if not span:
+        raise InputError(f"{source}: has no channels under $DATA:. Save it again as ASCII .Spe.")
+    first, last = int(span[1]), int(span[2])
+    body = [Row(line, [cell]) for line, cells in block[1:] for cell in cells]
+    # Some programs write the number of channels where ORTEC writes the last channel's number.
+    if len(body) not in (last - first + 1, last):
+        raise InputError(
+            f"{source}: line {block[0].line} announces {last - first + 1} channels, but "
+            f"{len(body)} follow. The file is cut short or edited: save it again."
+        )
+    metadata = {name: " ".join(rows[0].cells) for name, rows in sections.items() if rows}
+    table = build_table(source, ["counts"], body, "", metadata, ".")
+    channel = Column("channel", None, first + np.arange(len(body), dtype=float), header="channel")
+    return replace(table, columns=(channel, *table.columns))

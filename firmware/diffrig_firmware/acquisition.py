@@ -1,0 +1,186 @@
+"""Count bins, pulse times and sensor samples, and what is given up as flash fills."""
+
+from diffrig_firmware.boards.base import Board, Counter
+from diffrig_firmware.runlog import Gap, RunLog
+from diffrig_firmware.sampling import Channel
+from diffrig_protocol import records
+from diffrig_protocol.budget import BATCH_US, THINNING, THRESHOLDS
+
+_PULSE_BATCH = 400
+_INTERVAL_BYTES = 900
+_SAMPLE_BATCH = 48
+_RECOVERY = 0.1  # flash must empty this much further before a loss ends
+_FLASH_FILLING = "the board's flash was filling up, with no host to take the records"
+
+
+class PulseInput:
+    """One counter's bins and timestamps."""
+
+    def __init__(self, log: RunLog, index: int, name: str, counter: Counter) -> None:
+        self._log = log
+        self._index = index
+        self._counter = counter
+        self._gap = Gap(log, "pulse times", name)
+        self._bin_start_us = self._bin_total = self._taken_us = 0
+
+    def begin(self, board: Board) -> None:
+        self._counter.discard()
+        self._bin_total = self._counter.total()
+        self._bin_start_us = self._taken_us = board.now_us()
+
+    def close_bin(self, board: Board) -> None:
+        total, now_us = self._counter.total(), board.now_us()
+        if now_us > self._bin_start_us:
+            numbers = (self._index, now_us - self._bin_start_us, total - self._bin_total)
+            self._log.event(records.BIN, self._bin_start_us, numbers)
+            self._bin_start_us, self._bin_total = now_us, total
+
+    def take(self, now_us: int, intervals: bytearray, everything: bool) -> bool:
+        """Record a batch of timestamps if one is ready. True if more are waiting."""
+        waiting = self._counter.waiting()
+        if not everything and waiting < _PULSE_BATCH and now_us - self._taken_us < BATCH_US:
+            return False
+        lost, count, first_ns, size = self._counter.take(intervals) if waiting else (0, 0, 0, 0)
+        first_us = first_ns // 1000 if count else now_us
+        if lost:
+            self._gap.begin(self._taken_us, "pulses came faster than the board could send them")
+            self._gap.count += lost
+        self._gap.end(first_us)
+        if count:
+            offset_ns = first_ns - first_us * 1000
+            head = records.pack_numbers(self._index, self._counter.tick_hz, offset_ns, count)
+            self._log.event(records.PULSES, first_us, head + memoryview(intervals)[:size])
+        more = waiting > lost + count
+        self._taken_us = first_us if more else now_us
+        return more
+
+    def give_up(self, now_us: int, cause: str) -> None:
+        self._gap.begin(self._taken_us, cause)
+        self._gap.count += self._counter.discard()
+        self._taken_us = now_us
+
+    def finish(self, now_us: int) -> None:
+        self._gap.end(now_us)
+
+
+class Acquisition:
+    """Detectors are recorded between `begin` and `pause`; other sensors all through the run."""
+
+    def __init__(self, board: Board, log: RunLog, counters: list[tuple[str, Counter]]) -> None:
+        self._board = board
+        self._log = log
+        self._inputs = [PulseInput(log, index, *named) for index, named in enumerate(counters)]
+        self._intervals = bytearray(_INTERVAL_BYTES if counters else 0)
+        self._samples = bytearray(_SAMPLE_BATCH * records.SAMPLE_BYTES)
+        self._samples_size = self._samples_start_us = 0
+        self._skipped: dict[int, int] = {}
+        self._slow_sensors = Gap(log, "sensor rate")
+        self._wide_bins = Gap(log, "bin width")
+        self._stage = 0  # how many of THRESHOLDS flash has passed
+        self._active = self._pulse_times = self._draining = False
+        self._bin_us = 0
+        self.bin_due_us: int | None = None
+
+    def begin(self, at_us: int, bin_us: int, pulse_times: bool) -> None:
+        """Open a window. `at_us` is its scheduled start, from which the bins are laid out."""
+        self.pause()
+        while self._draining:
+            self._take_pulses(at_us)
+        self._active, self._pulse_times, self._bin_us = True, pulse_times, bin_us
+        for pulse_input in self._inputs:
+            pulse_input.begin(self._board)
+        self.bin_due_us = at_us + bin_us if self._inputs else None
+        self._log.event(records.WINDOW, self._board.now_us(), (1,))
+
+    def pause(self) -> None:
+        """Close the window. Its last timestamps follow when there is time for them."""
+        if self._active:
+            self._active, self._draining, self.bin_due_us = False, self._pulse_times, None
+            for pulse_input in self._inputs:
+                pulse_input.close_bin(self._board)
+            self._log.event(records.WINDOW, self._board.now_us(), (0,))
+
+    def close_due_bins(self, now_us: int) -> None:
+        if self.bin_due_us is not None and now_us >= self.bin_due_us:
+            for pulse_input in self._inputs:
+                pulse_input.close_bin(self._board)
+            width_us = self._bin_us * (THINNING if self._stage > 2 else 1)
+            self.bin_due_us += ((now_us - self.bin_due_us) // width_us + 1) * width_us
+
+    def sample(self, channel: Channel, raw: int) -> None:
+        """Record a reading, if it is wanted."""
+        if channel.is_detector and not self._active:
+            return
+        if self._stage > 1:
+            skipped = self._skipped.get(channel.index, 0) + 1
+            keep = skipped >= THINNING ** (self._stage - 1)
+            self._skipped[channel.index] = 0 if keep else skipped
+            if not keep:
+                self._slow_sensors.count += 1
+                return
+        time_us = max(channel.time_us, self._log.start_us)
+        if not 0 <= time_us - self._samples_start_us <= BATCH_US:
+            self._flush_samples()
+        if not self._samples_size:
+            self._samples_start_us = time_us
+        offset_us = time_us - self._samples_start_us
+        records.pack_sample(self._samples, self._samples_size, channel.index, offset_us, raw)
+        self._samples_size += records.SAMPLE_BYTES
+        if self._samples_size == len(self._samples):
+            self._flush_samples()
+
+    def poll(self, now_us: int, fullness: float) -> int | None:
+        """Hand over the batches that are ready. Returns when the next one is due."""
+        self._adapt(now_us, fullness)
+        if self._samples_size and now_us - self._samples_start_us >= BATCH_US:
+            self._flush_samples()
+        if (self._draining or (self._active and self._pulse_times)) and self._take_pulses(now_us):
+            return now_us
+        return self._samples_start_us + BATCH_US if self._samples_size else None
+
+    def finish(self, now_us: int) -> None:
+        """Hand over all that is left."""
+        self.pause()
+        while self._draining:
+            self._take_pulses(now_us)
+            self._log.write_all(now_us)
+        self._flush_samples()
+        self._slow_sensors.end(now_us)
+        self._wide_bins.end(now_us)
+
+    def _take_pulses(self, now_us: int) -> bool:
+        more = False
+        for pulse_input in self._inputs:
+            if self._stage:
+                pulse_input.give_up(now_us, _FLASH_FILLING)
+            elif self._log.journal.crowded():
+                pulse_input.give_up(now_us, "pulses came faster than the link could take them")
+            else:
+                more |= pulse_input.take(now_us, self._intervals, self._draining)
+        if self._draining and not more:
+            self._draining = False
+            for pulse_input in self._inputs:
+                pulse_input.finish(now_us)
+        return more
+
+    def _flush_samples(self) -> None:
+        if self._samples_size:
+            body = bytes(memoryview(self._samples)[: self._samples_size])
+            self._log.event(records.SAMPLES, self._samples_start_us, body)
+            self._samples_size = 0
+
+    def _adapt(self, now_us: int, fullness: float) -> None:
+        if self._stage < len(THRESHOLDS) and fullness >= THRESHOLDS[self._stage]:
+            self._stage += 1
+        elif self._stage and fullness < THRESHOLDS[self._stage - 1] - _RECOVERY:
+            self._stage -= 1
+        else:
+            return
+        for gap, applies in (
+            (self._slow_sensors, self._stage > 1),
+            (self._wide_bins, self._stage > 2 and bool(self._inputs)),
+        ):
+            if applies:
+                gap.begin(now_us, _FLASH_FILLING)
+            else:
+                gap.end(now_us)

@@ -1,0 +1,131 @@
+"""Commands. One that is repeated, retained or stale does nothing twice."""
+
+import os
+from binascii import hexlify, unhexlify
+
+from diffrig_firmware.links.base import Link
+from diffrig_protocol import messages, records
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from diffrig_firmware.instrument import Instrument
+
+_REMEMBERED = 8
+_MAX_CLICK_MS = 2_000
+
+
+class Refusal(Exception):
+    """Why the board will not do as asked. Arguments: the reason, and perhaps a code."""
+
+
+class Commands:
+    """Obeys a command only if it names this boot, a rising number and a deadline still to come."""
+
+    def __init__(self, instrument: "Instrument") -> None:
+        self._instrument = instrument
+        self.boot = hexlify(os.urandom(8)).decode()
+        self.number = 0
+        self._answered: list[tuple[str, bytes]] = []
+
+    def answer(self, payload: bytes, link: Link) -> bytes:
+        """The payload of the reply."""
+        command, attachment = messages.unpack_document(payload)
+        token = command.get("token")
+        if not isinstance(token, str) or len(token) > 32:
+            raise ValueError("no token")
+        if command.get("op") == "describe":
+            description = self._instrument.rig_description
+            return messages.pack_document({"token": token, "ok": True}, description)
+        for earlier, reply in self._answered:
+            if earlier == token:
+                return reply
+        fields: dict[str, Any] = {"token": token, "ok": True}
+        admitted = False
+        try:
+            self._admit(command)
+            admitted = True
+            fields.update(self._obey(command, attachment, link))
+        except Refusal as refusal:
+            code = refusal.args[1] if len(refusal.args) > 1 else "refused"
+            fields.update({"ok": False, "error": refusal.args[0], "code": code})
+        fields["number"] = self.number
+        reply = messages.pack_document(fields)
+        if admitted:
+            self._answered = self._answered[1 - _REMEMBERED :] + [(token, reply)]
+        return reply
+
+    def _admit(self, command: "dict[str, Any]") -> None:
+        number, deadline_ms = command.get("number"), command.get("deadline_ms")
+        if command.get("boot") != self.boot:
+            raise Refusal("the command was meant for an earlier boot", "wrong-boot")
+        if not isinstance(number, int) or not self.number < number <= self.number + 1000:
+            raise Refusal("the command's number is out of turn", "out-of-turn")
+        if not isinstance(deadline_ms, int):
+            raise Refusal("the command has no deadline", "expired")
+        life_ms = deadline_ms - self._instrument.board.link_ms()
+        if life_ms > messages.MAX_COMMAND_LIFE_MS:
+            self.number = number  # or it would become valid by being kept
+        if not 0 <= life_ms <= messages.MAX_COMMAND_LIFE_MS:
+            raise Refusal("the command's deadline has passed, or is too far off", "expired")
+        self.number = number
+
+    def _obey(self, command: "dict[str, Any]", attachment: bytes, link: Link) -> "dict[str, Any]":
+        instrument, op = self._instrument, command.get("op")
+        if op == "claim":
+            return self._claim(command, link)
+        if not link.may_control:
+            raise Refusal("remote control is off; allow it in the rig file", "control-off")
+        if op == "start":
+            if "steps" not in command:
+                return {"run": instrument.start_stored("command")}
+            if not isinstance(command.get("unix_s"), int) or not 0 < command["unix_s"] < 1 << 40:
+                command["unix_s"] = None
+            return {"run": instrument.start(command, attachment, "command")}
+        run = instrument.current
+        if op == "stop":
+            if run and command.get("run", run.log.run) != run.log.run:
+                raise Refusal("that run has ended")
+            status = "complete" if command.get("complete") is True else "aborted"
+            instrument.stop(status, _text(command, "cause") or "stopped by a command")
+            return {"run": run.log.run if run else None}
+        if op == "mark":
+            if not run:
+                raise Refusal("no run is under way")
+            run.log.event(
+                records.MARK, instrument.board.now_us(), {"label": _text(command, "label")}
+            )
+            return {"run": run.log.run}
+        if op == "click":
+            valve, duration_ms = command.get("valve"), command.get("ms")
+            if not isinstance(valve, int) or not 0 <= valve < len(instrument.rig["valves"]):
+                raise Refusal("no such valve")
+            if not isinstance(duration_ms, int) or not 0 < duration_ms <= _MAX_CLICK_MS:
+                raise Refusal(f"a click lasts at most {_MAX_CLICK_MS} ms")
+            instrument.click(valve, duration_ms)
+            return {}
+        raise Refusal("unknown command", "unknown")
+
+    def _claim(self, command: "dict[str, Any]", link: Link) -> "dict[str, Any]":
+        instrument = self._instrument
+        state = instrument.journal.state
+        try:
+            store = unhexlify(_text(command, "store"))
+        except ValueError:
+            store = b""
+        if len(store) != 8:
+            raise Refusal("a store's id is 16 hex digits")
+        if state.recorder and state.recorder != store and command.get("take_over") is not True:
+            # Plugging in an idle, synced instrument moves it: nothing can be split or lost.
+            at_stake = instrument.current or instrument.journal.backlog_bytes()
+            if at_stake or not link.cabled or instrument.session.recorded_elsewhere(link):
+                raise Refusal("another store records this instrument", "claimed")
+        if state.recorder != store:
+            state.recorder, state.changed = store, True
+        return {}
+
+
+def _text(command: "dict[str, Any]", key: str) -> str:
+    text = command.get(key)
+    return text[:200] if isinstance(text, str) else ""

@@ -1,0 +1,185 @@
+"""The ordered record of every run. Nothing leaves it until the host has it on disk."""
+
+import os
+
+from diffrig_firmware.segments import Segments
+from diffrig_firmware.state import State
+from diffrig_protocol import frames, messages, records
+
+# A measurement is in flash this long after it was made, unless the host has acknowledged it.
+# With the wait for a quiet moment, that keeps a power cut's loss under 5 s.
+SAVE_WITHIN_US = 3_800_000
+ACK_GRACE_US = 500_000  # the least time that a host gets, so that a connected board spares flash
+RAM_BYTES = 16_000
+RAM_RECORDS = 150
+RESERVE_BYTES = 48_000  # room for what is in RAM, a run's end, and littlefs's own copies
+
+WORST_WRITE_US = 450_000  # a sector erase at its slowest
+USUAL_WRITE_US = 60_000
+_PATIENCE_US = 600_000  # how long a save holds out for the longer quiet moment
+_RETRY_US = 2_000_000
+
+
+class Journal:
+    """Records wait in RAM, and move to flash when they stay unacknowledged."""
+
+    def __init__(self, folder: str, flash_free: int) -> None:
+        try:
+            os.mkdir(folder)
+        except OSError:
+            pass  # it exists
+        self.state = State(folder)
+        self._flash = Segments(folder)
+        self.capacity_bytes = max(flash_free + self._flash.used_bytes - RESERVE_BYTES, 1)
+        self.acknowledged = 0  # nothing up to this number will be sent again
+        self.write_failed = False
+        self._ram: list[bytes] = []
+        self._ram_due_us: list[int] = []
+        self._ram_bytes = 0
+        self._due_us: int | None = None
+        self._retry_us = 0
+        self._run_end = 0  # the number of a RUN_ENDED that the state file has yet to catch up with
+
+        newest, state = self._flash.newest, self.state
+        self.epoch = newest.epoch if newest else state.open_epoch
+        used = max(newest.sequence if newest else 0, state.open_run)
+        if used:
+            # The host may hold records that never reached flash: their numbers are spent.
+            self.next_sequence = ((used >> records.BLOCK_BITS) + 1) << records.BLOCK_BITS
+        else:
+            self.epoch, self.next_sequence = os.urandom(records.EPOCH_BYTES), 1
+
+    def end_interrupted_run(self, cause: str) -> bool:
+        """At boot, end the run that the reset cut short, if there is one."""
+        newest, run, time_us = self._flash.newest, self.state.open_run, 0
+        self._flash.newest = None
+        if newest and newest.run >= run:
+            if newest.kind == records.RUN_ENDED:
+                self._run_end = newest.sequence if run else 0
+                return False
+            run, time_us = newest.run, newest.time_us
+        if not run:
+            return False
+        ending = messages.pack_document({"status": "interrupted", "cause": cause})
+        self.append(records.RUN_ENDED, run, time_us, ending, 0)
+        self.state.inhibit_autostart = self.state.changed = True
+        self.save(0)
+        return True
+
+    def open_run(self, run: int, now_us: int) -> bool:
+        """Make the run's first records, and the fact that it is under way, durable. Blocks."""
+        self.save(now_us)
+        state = self.state
+        state.open_epoch, state.open_run, self._run_end = self.epoch, run, 0
+        state.inhibit_autostart = state.changed = True
+        self._save_state(now_us)
+        return not self.write_failed
+
+    def append(self, kind: int, run: int, time_us: int, body: bytes, due_us: int) -> None:
+        """Add a record that has to be in flash or acknowledged by `due_us`."""
+        payload = records.encode(self.epoch, self.next_sequence, kind, run, time_us, body)
+        frame = frames.encode(frames.RECORD, payload)
+        if kind == records.RUN_ENDED:
+            self._run_end = self.next_sequence
+        self._ram.append(frame)
+        self._ram_due_us.append(due_us)
+        self._ram_bytes += len(frame)
+        self.next_sequence += 1
+        if self._due_us is None or due_us < self._due_us:
+            self._due_us = due_us
+
+    def find(self, sequence: int) -> tuple[int, bytes]:
+        """The number and frame of the first record from `sequence` on; b"" if there is none."""
+        in_ram = self.next_sequence - len(self._ram)
+        if sequence < in_ram:
+            found = self._flash.find(sequence)
+            if found:
+                return found
+            sequence = in_ram
+        if sequence >= self.next_sequence:
+            return self.next_sequence, b""
+        return sequence, self._ram[sequence - in_ram]
+
+    def acknowledge(self, through: int) -> None:
+        """Free everything up to `through`."""
+        if not self.acknowledged < through < self.next_sequence:
+            return
+        self.acknowledged = through
+        freed = through + 1 - self.next_sequence + len(self._ram)
+        if freed > 0:
+            self._forget(freed)
+
+    def backlog_bytes(self) -> int:
+        """Roughly how much the host does not have yet."""
+        if self.acknowledged + 1 == self.next_sequence:
+            return 0
+        return self._ram_bytes + self._flash.used_bytes
+
+    def fullness(self) -> float:
+        """The share of flash in use: 1 or more when nothing further can be kept."""
+        if self._ram_bytes > 2 * RAM_BYTES or len(self._ram) > 3 * RAM_RECORDS:
+            return 1.0
+        return self._flash.used_bytes / self.capacity_bytes
+
+    def crowded(self) -> bool:
+        """Whether RAM holds as much as it should."""
+        return self._ram_bytes > RAM_BYTES or len(self._ram) > RAM_RECORDS
+
+    def maintain(self, now_us: int, slack_us: int) -> int | None:
+        """Do one piece of flash work, if it fits in `slack_us`. Returns when more is due."""
+        if now_us < self._retry_us:
+            return self._retry_us
+        due_us, quiet = self._due_us, slack_us > WORST_WRITE_US
+        if due_us is not None and (now_us >= due_us or self.crowded()):
+            # Steps that never leave even the usual write's time must not fill RAM.
+            overdue = now_us >= due_us + _PATIENCE_US or self.crowded()
+            desperate = self._ram_bytes > 1.5 * RAM_BYTES or len(self._ram) > 2 * RAM_RECORDS
+            if quiet or desperate or (overdue and slack_us > USUAL_WRITE_US):
+                self.save(now_us)
+            else:
+                return None
+        elif not quiet:
+            pass
+        elif self._flash.stale(self.acknowledged):
+            self._flash.remove_oldest()
+        elif self._run_end and self._run_end < self.next_sequence - len(self._ram):
+            self._run_end = self.state.open_run = 0
+            self._save_state(now_us)
+        elif self.state.changed:
+            self._save_state(now_us)
+        return self._due_us
+
+    def save(self, now_us: int) -> None:
+        """Move every record from RAM to flash. Blocks."""
+        if not self._ram:
+            return
+        try:
+            self._flash.append(self.next_sequence - len(self._ram), self._ram)
+        except OSError:
+            self.write_failed, self._retry_us = True, now_us + _RETRY_US
+        else:
+            self.write_failed = False
+            self._forget(len(self._ram))
+
+    def close(self, now_us: int) -> None:
+        """Leave flash as the next boot should find it. Blocks."""
+        self.save(now_us)
+        while self._flash.stale(self.acknowledged):
+            self._flash.remove_oldest()
+        if self._run_end and not self._ram:
+            self.state.open_run, self.state.changed = 0, True
+        if self.state.changed:
+            self._save_state(now_us)
+
+    def _save_state(self, now_us: int) -> None:
+        try:
+            self.state.save()
+        except OSError:
+            self.write_failed = self.state.changed = True
+            self._retry_us = now_us + _RETRY_US
+
+    def _forget(self, count: int) -> None:
+        self._ram_bytes -= sum([len(frame) for frame in self._ram[:count]])
+        self._ram = self._ram[count:]
+        self._ram_due_us = self._ram_due_us[count:]
+        self._due_us = min(self._ram_due_us) if self._ram else None

@@ -1,0 +1,71 @@
+"""One run, from its first record to its last."""
+
+from diffrig_firmware.acquisition import Acquisition
+from diffrig_firmware.boards.base import Board, Counter
+from diffrig_firmware.runlog import RunLog
+from diffrig_firmware.sampling import Channel, Sampler
+from diffrig_firmware.sequencer import Sequencer
+from diffrig_firmware.valves import Trip, Valves
+from diffrig_protocol import records
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Run:
+    """Ties an experiment's sequencer and acquisition to its log."""
+
+    def __init__(
+        self,
+        board: Board,
+        experiment: "dict[str, Any]",
+        log: RunLog,
+        valves: Valves,
+        sampler: Sampler,
+        counters: list[tuple[str, Counter]],
+    ) -> None:
+        self.log = log
+        self.planned_ms: int = experiment["planned_ms"]
+        self.limit_us: int = log.start_us + experiment["limit_ms"] * 1000
+        self.acquisition = Acquisition(board, log, counters)
+        self.sequencer = Sequencer(experiment["steps"], valves, sampler, self.acquisition, log)
+        self._valves = valves
+        self._dead: set[int] = set()
+        valves.edges.clear()
+        sampler.restart(log.start_us)
+
+    def advance(self, now_us: int) -> bool:
+        """Do all that has to happen on time. False once the steps are done."""
+        if now_us >= self.limit_us:
+            raise Trip("time-limit", "the experiment's time limit was reached")
+        scheduled_us = self.sequencer.due_us
+        more = self.sequencer.advance(now_us)
+        self.acquisition.close_due_bins(now_us)
+        if self._valves.edges:
+            self._record_edges(scheduled_us)
+        return more
+
+    def observe(self, channel: Channel, now_us: int) -> None:
+        """A sensor has given a reading, or failed."""
+        if channel.raw is not None:
+            self._dead.discard(channel.index)
+            self.acquisition.sample(channel, channel.raw)
+        elif channel.index not in self._dead:
+            self._dead.add(channel.index)
+            self.log.alarm(now_us, "sensor-dead", channel.fault)
+        self.sequencer.observe(channel, now_us)
+
+    def finish(self, now_us: int, status: str, code: str, cause: str) -> None:
+        """Write the last records. The valves are safe already."""
+        self._record_edges(now_us)
+        self.acquisition.finish(now_us)
+        if code:
+            self.log.alarm(now_us, code, cause)
+        self.log.event(records.RUN_ENDED, now_us, {"status": status, "cause": cause})
+        self.log.write_all(now_us)
+
+    def _record_edges(self, scheduled_us: int) -> None:
+        for time_us, valve, is_open in self._valves.edges:
+            self.log.event(records.VALVE, time_us, (valve, is_open, max(time_us - scheduled_us, 0)))
+        self._valves.edges.clear()

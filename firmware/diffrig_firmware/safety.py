@@ -1,0 +1,36 @@
+"""Interlocks and the stop input: the reasons for which no valve may be on."""
+
+from diffrig_firmware.boards.base import Board
+from diffrig_firmware.sampling import Channel
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_STOPPED = ("stop-input", "the stop input is active")
+
+
+class Safety:
+    """Holds the current objection, as (code, cause), to powering any valve."""
+
+    def __init__(self, board: Board, rig: "dict[str, Any]", channels: list[Channel]) -> None:
+        self._interlocks = [(channels[spec["sensor"]], spec) for spec in rig["interlocks"]]
+        self._stop = None if rig["stop_pin"] is None else board.input(rig["stop_pin"])
+        self._stop_level: int = rig["stop_level"]
+        self._tripped: tuple[str, str] | None = None
+        self.review()
+
+    def objection(self) -> tuple[str, str] | None:
+        if self._stop and self._stop.value() == self._stop_level:
+            return _STOPPED
+        return self._tripped
+
+    def review(self) -> None:
+        """Judge the interlocks again, after a sensor's news."""
+        self._tripped = None
+        for channel, spec in self._interlocks:
+            if channel.raw is None:
+                reason = channel.fault or f"sensor {channel.name} has not answered yet"
+                self._tripped = ("interlock", f"interlock: {reason}")
+            elif not spec["low"] <= channel.raw <= spec["high"]:
+                self._tripped = ("interlock", f"interlock: {spec['text']}")

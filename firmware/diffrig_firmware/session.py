@@ -1,0 +1,111 @@
+"""The conversation with hosts, over every link at once."""
+
+from diffrig_firmware import status
+from diffrig_firmware.commands import Commands
+from diffrig_firmware.links.base import Link
+from diffrig_firmware.sender import Sender
+from diffrig_protocol import frames, messages
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from diffrig_firmware.instrument import Instrument
+
+_STATUS_MS = 1_000
+_QUIET_AFTER_MS = 5_000  # a terminal on the cable should not be sprayed with frames
+_MAX_WAITING = 8
+
+
+class Peer:
+    """One link's side of the conversation."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.reader = frames.FrameReader()
+        self.inbox: list[tuple[int, bytes]] = []
+        self.replies: list[bytes] = []
+        self.heard_ms = -_QUIET_AFTER_MS
+        self.status_due_ms = 0
+
+
+class Session:
+    """Reads acknowledgements and commands; writes replies, status and records, in that order."""
+
+    def __init__(self, instrument: "Instrument", links: list[Link]) -> None:
+        self._instrument = instrument
+        self.links = links
+        self._peers = [Peer(link) for link in links]
+        self.commands = Commands(instrument)
+        self.sender = Sender(instrument.journal)
+        self._malformed = 0
+
+    def poll(self, slack_us: int) -> bool:
+        """Do a little on each link. True if there is more to do at once."""
+        board, busy = self._instrument.board, False
+        run, until_us = self._instrument.current, board.now_us() + slack_us
+        for peer in self._peers:
+            peer.link.poll(until_us - board.now_us())
+            if len(peer.inbox) < _MAX_WAITING:
+                data = peer.link.read()
+                if data:
+                    peer.inbox += peer.reader.feed(data)
+            if peer.inbox:
+                self._receive(peer, *peer.inbox.pop(0))
+                busy = True
+                if self._instrument.current is not run:
+                    return True  # the slack that was given no longer holds
+            busy |= self._speak(peer, board.link_ms())
+        if self.sender.poll(board.link_ms()):
+            busy = True
+            if self.sender.skipped:
+                self.sender.skipped = False
+                self.announce()
+        return busy
+
+    def announce(self) -> None:
+        """The state has changed: send the status soon."""
+        for peer in self._peers:
+            peer.status_due_ms = 0
+
+    def wants_repl(self, allowed: bool) -> bool:
+        """Whether to leave the loop. A request made during a run is forgotten."""
+        for link in self.links:
+            if link.wants_repl:
+                link.wants_repl = False
+                return allowed
+        return False
+
+    def recorded_elsewhere(self, link: Link) -> bool:
+        """Whether the recording host is at work on a link other than `link`."""
+        return self.sender.link is not None and self.sender.link is not link
+
+    def damaged(self) -> int:
+        return self._malformed + sum([peer.reader.damaged for peer in self._peers])
+
+    def _receive(self, peer: Peer, kind: int, payload: bytes) -> None:
+        journal, now_ms = self._instrument.journal, self._instrument.board.link_ms()
+        peer.heard_ms = now_ms
+        try:
+            if kind == frames.ACK:
+                epoch, store, through, resend = messages.unpack_ack(payload)
+                if epoch == journal.epoch and store == journal.state.recorder:
+                    self.sender.acknowledged(peer.link, through, resend, now_ms)
+            elif kind == frames.HELLO:
+                peer.status_due_ms = 0
+            elif kind == frames.COMMAND and len(peer.replies) < _MAX_WAITING:
+                peer.replies.append(self.commands.answer(payload, peer.link))
+                peer.status_due_ms = 0
+        except ValueError:
+            self._malformed += 1
+
+    def _speak(self, peer: Peer, now_ms: int) -> bool:
+        link = peer.link
+        wanted = not link.cabled or now_ms - peer.heard_ms < _QUIET_AFTER_MS
+        if not (peer.replies or (wanted and now_ms >= peer.status_due_ms)) or not link.writable():
+            return False
+        if peer.replies:
+            link.write(frames.encode(frames.REPLY, peer.replies.pop(0)))
+        else:
+            peer.status_due_ms = now_ms + _STATUS_MS
+            document = messages.pack_document(status.snapshot(self._instrument))
+            link.write(frames.encode(frames.STATUS, document))
+        return True

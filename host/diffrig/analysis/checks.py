@@ -1,0 +1,54 @@
+"""Warnings about how a run went. docs/warnings.md lists every code."""
+
+from diffrig.analysis.inputs import Measurements
+from diffrig.analysis.recording import Gap, Recording
+from diffrig.analysis.result import Notice
+
+_CONSEQUENCES = {
+    "pulse times": "Their count bins were kept.",
+    "sensor rate": "Readings there are fewer.",
+    "bin width": "Bins there are wider, and no count is lost.",
+}
+
+
+def run_notices(run: Recording) -> list[Notice]:
+    """What ended a run early, what it gave up, and its alarms."""
+    notices = []
+    if run.status not in ("complete", "running"):
+        cause = f" ({run.cause})" if run.cause else ""
+        message = (
+            f"The run was {run.status} after {run.duration_s:.0f} s{cause}. The fit uses what "
+            "was recorded; repeat the run for its full precision."
+        )
+        notices.append(Notice("run-cut-short", message))
+    kinds: dict[tuple[str, str], list[Gap]] = {}
+    for gap in run.gaps:
+        kinds.setdefault((gap.what, gap.cause), []).append(gap)
+    notices += [_gap_notice(gaps) for gaps in kinds.values()]
+    if run.alarms:
+        time_s, first = run.alarms[0]
+        more = f", and {len(run.alarms) - 1} more" if len(run.alarms) > 1 else ""
+        message = f"The board raised an alarm at {time_s:.0f} s ({first}){more}. Find its cause."
+        notices.append(Notice("alarm", message))
+    return notices
+
+
+def _gap_notice(gaps: list[Gap]) -> Notice:
+    what, count = gaps[0].what, sum(gap.count for gap in gaps)
+    channels = ", ".join(dict.fromkeys(f"'{gap.channel}'" for gap in gaps if gap.channel))
+    message = (
+        f"The run gave up {what}{f' of {channels}' if channels else ''} between "
+        f"{min(gap.start_s for gap in gaps):.0f} and {max(gap.end_s for gap in gaps):.0f} s "
+        f"({gaps[0].cause}{f'; {count} in all' if count else ''}). "
+        f"{_CONSEQUENCES.get(what, 'The fit uses the rest.')} To avoid this, keep the host "
+        "connected or record less."
+    )
+    return Notice("data-gap", message)
+
+
+def too_short(data: Measurements, reason: str) -> list[Notice]:
+    """The warning for a record that shows too little of its curve. A live run is not cut short."""
+    if isinstance(data, Recording) and data.status == "running":
+        return [Notice("poorly-determined", f"{reason} Let the run go on.")]
+    message = f"{reason} D then leans on the model's shape: record for longer, or widen the window."
+    return [Notice("run-cut-short", message)]

@@ -1,0 +1,188 @@
+"""Arrested elution: a band spreads by diffusion while the carrier is stopped."""
+
+import math
+from dataclasses import replace
+
+from diffrig.analysis import budget, checks, surroundings
+from diffrig.analysis.curvefit import Search, configure
+from diffrig.analysis.inference import Inference
+from diffrig.analysis.inputs import Measurements
+from diffrig.analysis.methods.elution import model, peak, reading, validity
+from diffrig.analysis.methods.elution.reading import Experiment
+from diffrig.analysis.methods.elution.schema import Setup
+from diffrig.analysis.problem import Problem, Values, split
+from diffrig.analysis.result import Notice, Result
+from diffrig.errors import FitError, InputError
+from diffrig.units import Measured
+
+__all__ = ["Setup", "fit"]
+
+_NO_PEAK = (
+    "no peak stands out from the noise, so there is no D. Check that the sample was injected, "
+    "that the detector works, and that the record and [fit] window include the peak."
+)
+_UNITS = {"D": budget.D_UNIT, "velocity": "cm/s", "time_constant": "s", "response_exponent": ""}
+_CORRECTIONS = ("response_exponent", "plug_width", "cut_time", "time_constant", "inlet_pressure")
+
+
+def fit(setup: Setup, data: Measurements) -> Result:
+    """Fit D, the peak's area, the baseline and, unless it is given, the velocity."""
+    experiment = reading.read(setup, data)
+    last_s = float(experiment.series.time_s[-1])
+    around = surroundings.observe(setup, data, experiment.injected_s.value, last_s)
+    problem = _problem(setup, experiment, around.means.get("pressure"))
+    fitted = Inference(problem, setup.fit, _search(setup, problem))
+    coverage = _coverage(fitted)
+    units = {"D": budget.D_UNIT, "D_1atm": budget.D_UNIT, "spatial_variance": "cm2"}
+    result = fitted.result(setup.method, _derive, units)
+    result.warnings[:0] = experiment.notices
+    if coverage < 2:
+        reason = f"The record stops {coverage:.1f} standard deviations from the top of the peak."
+        result.warnings += checks.too_short(data, reason)
+    around.report(result)
+    values = fitted.values
+    if "inlet_pressure" in values:
+        j, factor = model.compressibility(values)
+        outlet = around.means["pressure"]
+        mean = Measured(outlet.value / j, outlet.sigma / j)
+        result.conditions["pressure"] = budget.stated(mean, "atm")
+        result.details["compressibility"] = {"j": j, "dispersion_factor": factor}
+    result.conditions |= {
+        "tube_radius": budget.stated(setup.apparatus.radius, "cm"),
+        "tube_length": budget.stated(setup.apparatus.length, "cm"),
+        "arrest_time": budget.stated(experiment.arrest_s, "s"),
+    }
+    result.details["peak"] = _moments(fitted)
+    result.details["corrections"] = _itemise(fitted)
+    _name_branch(result, setup, values)
+    validity.check(result, setup, values)
+    return result
+
+
+def _problem(setup: Setup, experiment: Experiment, pressure: Measured | None) -> Problem:
+    corrections = dict(setup.corrections)
+    if corrections["plug_width"] == "recorded":
+        if experiment.cut_s is None:
+            raise InputError('[corrections] plug_width: a file needs a length, like "5 cm".')
+        corrections |= {"plug_width": None, "cut_time": Measured(experiment.cut_s)}
+    inlet = setup.corrections.inlet_pressure
+    if inlet and (not pressure or inlet.value < pressure.value):
+        raise InputError(
+            "[corrections] inlet_pressure is absolute, and needs a lower outlet pressure in "
+            "[conditions] pressure."
+        )
+    values, sigmas = split(
+        corrections
+        | {
+            "length": setup.apparatus.length,
+            "radius": setup.apparatus.radius,
+            "velocity": setup.conditions.velocity,
+            "pressure": pressure,
+            "arrest_time": experiment.arrest_s,
+            "time_zero": experiment.injected_s,
+        }
+    )
+    free = ("D", "C0") if "velocity" in values else ("D", "velocity", "C0")
+    values = {"D": 1.0, "velocity": 1.0, "C0": 0.0} | values
+    values["arrest_on_clock"] = float(experiment.arrest_included)
+    unit = experiment.series.unit
+    units = {name: unit for name, unit in _UNITS.items() if name in values}
+    return Problem(
+        (experiment.series,),
+        model.shape,
+        values,
+        free,
+        units | {"C0": f"{unit} s" if unit else "", "time_zero": "s"},
+        frozenset({"C0"}),
+        frozenset(_UNITS),
+        sigmas,
+    )
+
+
+def _search(setup: Setup, problem: Problem) -> Search:
+    top_s, width_s = peak.locate(problem.series[0])
+    problem = configure(problem, setup.fit, "constant")
+    values = dict(problem.values)
+    if top_s <= model.departure_s(values):
+        raise FitError(_NO_PEAK)
+    if "velocity" in problem.free:
+        values["velocity"] = values["length"] / (top_s - model.departure_s(values))
+    larger, smaller = model.branches(values, (width_s * values["velocity"]) ** 2)
+    start = {"D": smaller if setup.fit.branch == "taylor" else larger}
+    start["velocity"] = values["velocity"]
+    span = (top_s - 20 * width_s, top_s + 20 * width_s)
+    return Search([start], lambda _: span, "constant", _NO_PEAK)
+
+
+def _derive(values: Values) -> Values:
+    width_cm = values.get("plug_width", values.get("cut_time", 0.0) * values["velocity"])
+    total_s = values["length"] / values["velocity"] + values["arrest_time"]
+    d = values["D"] - width_cm**2 / (24 * total_s)
+    if model.on_taylor_branch(values):  # where a narrower band means a larger D
+        d = model.branches(values, model.spatial_variance(values) - width_cm**2 / 12)[1]
+    derived = {"D": d}
+    if "pressure" in values:
+        derived["D_1atm"] = d * values["pressure"] / model.compressibility(values)[0]
+    return derived | {"spatial_variance": model.spatial_variance(values) - width_cm**2 / 12}
+
+
+def _extent(values: Values) -> tuple[float, float]:
+    """The fitted peak's time and standard deviation."""
+    top_s = model.departure_s(values) + values["length"] / values["velocity"]
+    return top_s, math.sqrt(model.spatial_variance(values)) / values["velocity"]
+
+
+def _coverage(fitted: Inference) -> float:
+    """How many standard deviations the record reaches on the peak's shorter side."""
+    series, (top_s, width_s) = fitted.problem.series[0], _extent(fitted.values)
+    # A broad peak is skewed, and its front is short however early the record starts.
+    from_the_start = series.time_s[0] - model.departure_s(fitted.values) < 0.3 * width_s
+    before_s = math.inf if from_the_start else top_s - float(series.time_s[0])
+    coverage = min(before_s, float(series.time_s[-1]) - top_s) / width_s
+    if coverage < 0.5:
+        raise FitError(
+            "no whole peak is in the record, so there is no D. Record until the peak has passed."
+        )
+    if len(series.between(top_s - 3 * width_s, top_s + 3 * width_s)) < 6:
+        raise FitError(
+            "the only peak is a spike of under six readings, so there is no D. Read the detector "
+            "more often, or set [fit] window around the real peak."
+        )
+    return coverage
+
+
+def _moments(fitted: Inference) -> dict[str, float]:
+    values, (top_s, width_s) = fitted.values, _extent(fitted.values)
+    series = fitted.problem.series[0].between(top_s - 6 * width_s, top_s + 6 * width_s)
+    baseline = values["baseline"] + values["baseline_slope"] * (series.time_s - values["time_zero"])
+    return peak.moments(series.time_s - model.departure_s(values), series.level - baseline)
+
+
+def _itemise(fitted: Inference) -> dict[str, float]:
+    """How much each correction adds to D, in cm²/s: the fit with it, less the fit without."""
+    changes = {}
+    for name in _CORRECTIONS:
+        if name in fitted.values:
+            values = {key: value for key, value in fitted.values.items() if key != name}
+            free = tuple(key for key in fitted.problem.free if key != name)
+            if without := fitted.refitted(replace(fitted.problem, values=values, free=free)):
+                change = _derive(fitted.values)["D"] - _derive(without)["D"]
+                changes["plug_width" if name == "cut_time" else name] = change
+    return changes
+
+
+def _name_branch(result: Result, setup: Setup, values: Values) -> None:
+    taylor = model.on_taylor_branch(values)
+    other = model.branches(values, model.spatial_variance(values))[0 if taylor else 1]
+    result.details |= {"branch": "taylor" if taylor else "diffusion", "D_other_branch": other}
+    if setup.fit.branch != result.details["branch"] and (
+        taylor or setup.fit.branch or not values["arrest_time"]
+    ):
+        message = (
+            f"Two values of D give a peak of this width. This is the {result.details['branch']} "
+            f'branch; the other is {other:.3g} cm²/s. Set [fit] branch to "diffusion" (the '
+            'larger, usual for gases) or "taylor" (usual for liquids), or arrest the flow.'
+        )
+        result.warnings.append(Notice("ambiguous-branch", message))
+    if result.results["D"].value <= 0:
+        raise FitError("the peak is narrower than the injected plug. Check [corrections].")

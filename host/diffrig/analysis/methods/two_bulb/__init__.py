@@ -1,0 +1,129 @@
+"""The two-bulb cell: a tracer leaves one bulb for another through a capillary."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+from diffrig.analysis import budget, checks, surroundings
+from diffrig.analysis.curvefit import Search, rate_starts
+from diffrig.analysis.inference import Inference
+from diffrig.analysis.inputs import Measurements
+from diffrig.analysis.methods.two_bulb import model, reading
+from diffrig.analysis.methods.two_bulb.schema import Setup
+from diffrig.analysis.problem import Problem, Values, split
+from diffrig.analysis.result import Notice, Result
+from diffrig.analysis.series import Series
+from diffrig.units import Measured
+
+__all__ = ["Setup", "fit"]
+
+_NOTHING_FOUND = (
+    "no change stands out from the noise, so there is no D. Check that the valve opened, that "
+    "the bulbs started with different contents and that the detector works, or record for longer."
+)
+_UNITS = {
+    "D": budget.D_UNIT,
+    "time_zero": "s",
+    "volume_1": "cm^3",
+    "volume_2": "cm^3",
+    "dead_time": "s",
+    "half_life": "s",
+}
+
+
+def fit(setup: Setup, data: Measurements) -> Result:
+    """Fit D, each detector's amplitude and its baseline."""
+    experiment = reading.read(setup, data)
+    first, opened_s = experiment.series[0], experiment.opened_s.value
+    around = surroundings.observe(setup, data, opened_s, float(first.time_s[-1]))
+    constants = _masses(setup) | {"time_zero": experiment.opened_s}
+    if pressure := around.means.get("pressure"):
+        constants["pressure"] = pressure
+    problem = _problem(setup, experiment.series, constants)
+    rate_per_cm2 = float(model.modes_of(problem.values).rates_per_cm2[0])
+    search = Search(
+        rate_starts(first, opened_s, 1 / rate_per_cm2),
+        lambda values: (opened_s - 10 * _lifetime_s(values), opened_s + 40 * _lifetime_s(values)),
+        "none" if setup.data.kind == "difference" else "constant",
+        _NOTHING_FOUND,
+    )
+    fitted = Inference(problem, setup.fit, search)
+    units = dict.fromkeys(("D", "D_1atm", "D_self"), budget.D_UNIT)
+    result = fitted.result(setup.method, _derive, units)
+    result.warnings[:0] = experiment.notices
+    around.report(result)
+    for name, size in (("radius", setup.apparatus.radius), ("length", setup.apparatus.length)):
+        if size:
+            result.conditions[f"tube_{name}"] = budget.stated(size, "cm")
+    if "gas_molar_mass" in constants:
+        result.details["mass_factor"] = _mass_factor(fitted.values)
+    _check(result, fitted, data)
+    return result
+
+
+def _problem(setup: Setup, series: Sequence[Series], constants: dict[str, Measured]) -> Problem:
+    given = dict(setup.apparatus) | {"half_life": setup.conditions.half_life} | constants
+    values, sigmas = split(given)
+    linear = {"amplitude_2" if s.channel else "amplitude": s.unit for s in series}
+    free = ("D", *linear)
+    if "half_life" in values:
+        linear["residual_tracer"] = series[0].unit
+    values |= {"D": 1.0} | dict.fromkeys(linear, 0.0)
+    return Problem(
+        tuple(series),
+        partial(model.shape, difference=setup.data.kind == "difference"),
+        values,
+        free,
+        {name: unit for name, unit in _UNITS.items() if name in values} | linear,
+        frozenset(linear),
+        frozenset(_UNITS) - {"time_zero"},
+        sigmas,
+    )
+
+
+def _masses(setup: Setup) -> dict[str, Measured]:
+    """The masses for `D_self`, if the setup describes a tracer in its own gas."""
+    tracer, gas = setup.conditions.tracer_molar_mass, setup.conditions.gas_molar_mass
+    if tracer and not gas and setup.gases:
+        gas = setup.molar_mass(setup.gases[-1])
+    return {"tracer_molar_mass": tracer, "gas_molar_mass": gas} if tracer and gas else {}
+
+
+def _mass_factor(values: Values) -> float:
+    """Self-diffusion over tracer diffusion: kinetic theory's D goes as 1/√(reduced mass)."""
+    tracer = values["tracer_molar_mass"]
+    return math.sqrt(2 * tracer / (values["gas_molar_mass"] + tracer))
+
+
+def _derive(values: Values) -> Values:
+    derived = {"D": values["D"]}
+    if "pressure" in values:
+        derived["D_1atm"] = values["D"] * values["pressure"]
+    if "gas_molar_mass" in values:
+        derived["D_self"] = values["D"] * _mass_factor(values)
+    return derived
+
+
+def _lifetime_s(values: Values) -> float:
+    return 1 / (values["D"] * float(model.modes_of(values).rates_per_cm2[0]))
+
+
+def _check(result: Result, fitted: Inference, data: Measurements) -> None:
+    values, series = fitted.values, fitted.problem.series[0]
+    lifetime_s = result.details["time_constant_s"] = _lifetime_s(values)
+    covered = (float(series.time_s[-1]) - values["time_zero"]) / lifetime_s
+    if covered < 0.7 and "baseline" in fitted.problem.free:
+        reason = f"The record covers only {covered:.2f} of the time constant of {lifetime_s:.4g} s."
+        result.warnings += checks.too_short(data, reason)
+    if len(series.between(values["time_zero"], values["time_zero"] + 3 * lifetime_s)) < 3:
+        message = (
+            f"The bulbs mix within three readings (time constant {lifetime_s:.3g} s), so D "
+            "rests on time zero. Read more often, or use a narrower capillary."
+        )
+        result.warnings.append(Notice("poorly-determined", message))
+    if series.counted and (lost := values.get("dead_time", 0) * float(series.level.max())) > 0.2:
+        message = (
+            f"The counter is dead for {lost:.0%} of the time, so D depends on how it recovers. "
+            "Use less tracer, or move the detector back."
+        )
+        result.warnings.append(Notice("saturated-detector", message))

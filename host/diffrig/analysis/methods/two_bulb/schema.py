@@ -1,0 +1,58 @@
+"""The setup of a two-bulb cell. docs/methods/two-bulb.md describes each key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from diffrig.analysis import schema
+from diffrig.analysis.schema import ColumnName, Delay, Duration, Instant, Length, MolarMass, Volume
+from diffrig.config import Section, quantity
+from diffrig.units import Measured
+
+
+class Apparatus(Section):
+    """[apparatus]"""
+
+    volume_1: Volume
+    volume_2: Volume
+    length: Length | None = None
+    radius: Length | None = None
+    length_over_area: schema.CellConstant | None = None
+    end_correction: Annotated[Measured, quantity("", zero=True)] = Measured(0.82)
+    dead_time: Delay | None = None
+
+    @model_validator(mode="after")
+    def _has_a_capillary(self) -> Self:
+        if self.length_over_area and self.length:
+            raise ValueError("length_over_area replaces length. Remove one of them")
+        if not self.length_over_area and not (self.length and self.radius):
+            raise ValueError("give the capillary's length and radius, or its length_over_area")
+        return self
+
+
+class Conditions(schema.Conditions):
+    """[conditions]"""
+
+    tracer_molar_mass: MolarMass | None = None
+    gas_molar_mass: MolarMass | None = None
+    half_life: Duration | None = None
+
+
+class Data(schema.CurveData):
+    """[data]"""
+
+    kind: Literal["counts", "pulses", "concentration", "difference"] | None = None
+    signal_2: ColumnName = None
+    dwell: Duration | None = None
+    time_marks: Literal["start", "middle", "end"] = "start"
+    valve_opened: Instant = Measured(0.0)
+    valve: str = "capillary"
+
+
+class Setup(schema.Setup):
+    """Two bulbs joined by a capillary."""
+
+    apparatus: Apparatus
+    conditions: Conditions = Conditions()
+    data: Data = Data()
+    fit: schema.CurveFit = schema.CurveFit()

@@ -1,0 +1,68 @@
+"""`diffrig fit`: fit data files from any rig."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from diffrig.cli.options import JsonOption, print_json
+from diffrig.errors import DiffrigError
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(fit)
+
+
+def fit(
+    data: Annotated[
+        list[Path],
+        typer.Argument(metavar="DATA...", help="CSV, text, xlsx or instrument files."),
+    ],
+    setup: Annotated[
+        Path,
+        typer.Option("--setup", metavar="SETUP.toml", help="A setup, or an experiment file."),
+    ],
+    together: Annotated[
+        bool,
+        typer.Option("--together", help="Fit diaphragm or porous-plug files as one result."),
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit data files from any rig, with a result for each.
+
+    A file that fails does not stop the others. With --json each file gets one line, in order;
+    among several files, one that fails gets {"file": ..., "error": ...}.
+
+    Example: diffrig fit peak.csv --setup peak.toml
+    """
+    from diffrig import analysis, fitting
+    from diffrig.cli.display import print_result
+    from diffrig.config import read_toml
+
+    analysis.parse_setup(read_toml(setup), str(setup))  # a bad setup is reported once
+    groups = [data] if together else [[path] for path in data]
+    status = 0
+    for number, paths in enumerate(groups):
+        label = ", ".join(map(str, paths))
+        try:
+            result = fitting.fit(paths, setup)
+        except DiffrigError as error:
+            if len(groups) == 1:
+                raise
+            named = str(error) if label in str(error) else f"{label}: {error}"
+            print(f"error: {named}", file=sys.stderr)
+            if as_json:
+                print_json({"file": label, "error": str(error)})
+            status = max(status, error.exit_status)
+            continue
+        if as_json:
+            print_json(result.to_dict() | {"file": label})
+            continue
+        if len(groups) > 1:
+            shown = "".join(c if c.isprintable() else "?" for c in label)
+            print(("\n" if number else "") + f"== {shown} ==")
+        print_result(result)
+    if status:
+        raise typer.Exit(status)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,13 @@ def is_date(cell: str) -> bool:
 def is_time_of_day(cell: str) -> bool:
     """Whether a cell is a time with no date."""
     return bool((stamp := _match(cell)) and not stamp["date"])
+
+
+def from_serial_number(cell: str) -> str:
+    """The date for a spreadsheet's count of days, such as 45352. Other cells stay as they are."""
+    if re.fullmatch(r"[3-6][0-9]{4}", cell):
+        return (date(1899, 12, 30) + timedelta(days=int(cell))).isoformat()
+    return cell
 
 
 def parse_times(cells: Sequence[str], heading: str) -> Times:

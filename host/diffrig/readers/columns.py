@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from diffrig.readers import clock, numbers
-from diffrig.readers.headings import split_heading, tidy_unit
+from diffrig.readers.headings import is_unit, split_heading, tidy_unit
 from diffrig.readers.limits import check_shape
 from diffrig.readers.table import Column, Table
 
 _SAMPLE_CELLS = 50
+_WITH_UNIT = re.compile(r"(.{0,30}?\d)\s?(%|°?(?![eEdD][-+]?\d)[^\W\d].{0,15})")
 
 
 class Row(NamedTuple):
@@ -27,6 +29,14 @@ def shown(text: str) -> str:
     """Someone's text, made short and harmless enough for a message."""
     text = "".join(c if c.isprintable() else "?" for c in " ".join(text[:200].split()))
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def split_unit(cell: str) -> tuple[str, str] | None:
+    """The number and the unit in a cell such as `12.5 mV` or `3%`."""
+    match = _WITH_UNIT.fullmatch(cell)
+    if match and numbers.is_number(match[1]) and is_unit(match[2]):
+        return match[1], match[2]
+    return None
 
 
 def build_table(
@@ -43,7 +53,9 @@ def build_table(
     by_column = list(itertools.zip_longest(*(row.cells for row in rows), fillvalue=""))
     by_column += [("",) * len(rows)] * (width - len(by_column))
     headings = [*headings, *[""] * (width - len(headings))]
-    _join_dates_to_times(by_column)
+    _join_dates_to_times(by_column, headings)
+    for index, heading in enumerate(headings):
+        by_column[index], headings[index] = _lift_unit(by_column[index], heading)
     marks = [numbers.marks_in(cells) for cells in by_column]
     columns = []
     for index, (heading, cells) in enumerate(zip(headings, by_column, strict=True)):
@@ -66,8 +78,30 @@ def _sample(cells: Sequence[str]) -> list[str]:
     return [c for c in filled[:: len(filled) // _SAMPLE_CELLS + 1] if not numbers.is_missing(c)]
 
 
-def _join_dates_to_times(by_column: list[tuple[str, ...]]) -> None:
+def _lift_unit(cells: tuple[str, ...], heading: str) -> tuple[tuple[str, ...], str]:
+    """Move a unit that stands in the cells to the heading. A cell in another unit stays a stray."""
+    sample = _sample(cells)
+    units = Counter(pair[1] for pair in map(split_unit, sample) if pair)
+    if units.total() <= len(sample) / 2:
+        return cells, heading
+    unit = units.most_common(1)[0][0]
+    in_heading = split_heading(heading)[1]
+    if in_heading not in (None, tidy_unit(unit)):
+        return cells, heading
+    lifted = tuple(
+        cell.removesuffix(unit).strip()
+        if (pair := split_unit(cell)) and pair[1] == unit
+        else f"{cell} (no unit)" * numbers.is_number(cell) or cell
+        for cell in cells
+    )
+    return lifted, heading if in_heading else f"{heading or 'value'} ({unit})"
+
+
+def _join_dates_to_times(by_column: list[tuple[str, ...]], headings: Sequence[str]) -> None:
     """A Date column beside a Time column says which day each time is on."""
+    for at, heading in enumerate(headings):
+        if heading.casefold() == "date":
+            by_column[at] = tuple(map(clock.from_serial_number, by_column[at]))
     samples = [_sample(cells) for cells in by_column]
     dates = [i for i, cells in enumerate(samples) if cells and all(map(clock.is_date, cells))]
     for at in dates:
@@ -75,10 +109,14 @@ def _join_dates_to_times(by_column: list[tuple[str, ...]]) -> None:
             cells = samples[beside] if 0 <= beside < len(samples) else []
             if cells and all(map(clock.is_time_of_day, cells)):
                 # People write the date once, on the first row of each day.
-                days = itertools.accumulate(by_column[at], lambda last, day: day or last)
+                days = itertools.accumulate(by_column[at], _this_or_last)
                 pairs = zip(days, by_column[beside], strict=True)
                 by_column[beside] = tuple(time and f"{day} {time}".strip() for day, time in pairs)
                 break
+
+
+def _this_or_last(last: str, this: str) -> str:
+    return this or last
 
 
 def _column(heading: str, number: int, cells: tuple[str, ...], mark: str) -> Column:
@@ -89,12 +127,6 @@ def _column(heading: str, number: int, cells: tuple[str, ...], mark: str) -> Col
         column = Column(name, "s", times.seconds, None, heading, times.fault, times.from_first_row)
     else:
         column = Column(name, unit, numbers.parse_numbers(cells, mark), None, heading)
-        if sample and all(re.search(r"\d\s*%$", cell) for cell in sample) and unit in (None, "%"):
-            # Only cells with the sign are percentages; any other is left as a stray.
-            bare = [cell[:-1].strip() if cell.endswith("%") else "" for cell in cells]
-            evidence = numbers.marks_in(bare)
-            values = numbers.parse_numbers(bare, "," if evidence.comma else mark)
-            column = replace(column, unit=tidy_unit("%"), values=values)
     if all(numbers.is_missing(cells[row]) for row in np.flatnonzero(np.isnan(column.values))):
         return column
     return replace(column, text=cells)

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from diffrig.errors import InputError
-from diffrig.readers.limits import MAX_ROWS, check_shape
+from diffrig.readers.limits import check_shape
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,25 +15,26 @@ _MARKS = (
 # Code pages differ only outside ASCII, where a data file has little but its units and a few
 # names: too little for statistics. The page that spells a unit is the right one.
 _CODE_PAGES = ("cp1252", "cp850", "mac_roman", "cp932", "gbk", "cp949")
+_OTHER_SCRIPTS = ("cp1251", "cp1253", "cp932", "gbk", "cp949", "big5")
 _UNIT_SIGNS = re.compile(r"°[CF]\b|℃|(?<![^\W_])[µμ](?:[AVLlmsS]|mol)\b|m[²³]")
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+# Marks of no width, and the colour codes in a log captured from a terminal.
+_INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\u2060]|\x1b\[[0-9;]*m")
 _SAMPLE_BYTES = 65536
 
 
 def decode(data: bytes, source: str) -> str:
     """The text of a file, with every line ending as a line feed."""
     # DOS ends a file with Ctrl-Z, and a logger that lost power leaves a tail of zeros.
-    text = _characters(data).rstrip("\x00\x1a")
+    text = _INVISIBLE.sub("", _characters(data).rstrip("\x00\x1a"))
     if len(_CONTROLS.findall(text[:_SAMPLE_BYTES])) > len(text[:_SAMPLE_BYTES]) / 50:
         raise InputError(
             f"{source}: is not text, a workbook or an ANDI file. Export the data as CSV."
         )
-    text = _INVISIBLE.sub("", text)
+    text = text.replace("\0", " ")  # fixed-width exports pad with it
     # Python's csv module, misused on Windows, ends its lines with CR CR LF.
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if text.count("\n") > MAX_ROWS:
-        check_shape(source, text.count("\n"), 1)
+    check_shape(source, text.count("\n"), 1)
     return text
 
 
@@ -49,7 +50,22 @@ def _characters(data: bytes) -> str:
     try:
         text = data.decode("utf-8")
     except UnicodeDecodeError:
-        page = max(_CODE_PAGES, key=lambda p: len(_UNIT_SIGNS.findall(head.decode(p, "replace"))))
-        return data.decode(page, errors="replace")
+        return _not_utf8(data)
     # UTF-8 that was opened as a Windows code page and saved again.
     return re.sub("Â(?=[°µ²³±])", "", text.removeprefix("ï»¿"))
+
+
+def _not_utf8(data: bytes) -> str:
+    foreign = b"\n".join(line for line in data[:_SAMPLE_BYTES].splitlines() if not line.isascii())
+    as_utf8 = foreign.decode("utf-8", errors="replace")
+    broken = as_utf8.count("\ufffd")
+    if sum(not character.isascii() for character in as_utf8) >= 3 * broken:
+        return data.decode("utf-8", errors="replace")  # UTF-8 with a few stray bytes
+    pages = list(_CODE_PAGES)
+    if re.search(rb"[\x80-\xff]{3}", foreign):  # whole words outside the Latin alphabet
+        from charset_normalizer import from_bytes
+
+        if guess := from_bytes(foreign, cp_isolation=list(_OTHER_SCRIPTS)).best():
+            pages.insert(0, guess.encoding)
+    page = max(pages, key=lambda page: len(_UNIT_SIGNS.findall(foreign.decode(page, "replace"))))
+    return data.decode(page, errors="replace")

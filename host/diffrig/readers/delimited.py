@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from diffrig.errors import InputError
-from diffrig.readers import numbers
+from diffrig.readers import clock, numbers
 from diffrig.readers.columns import Row
 from diffrig.readers.headings import split_heading
 from diffrig.readers.layout import find_table, is_value
@@ -99,11 +99,18 @@ def _find_delimiter(lines: Sequence[str]) -> str:
         if scores[delimiter] > best / 2:
             padded = delimiter == "\t" and _is_padded_with_tabs(sample)
             return " " if padded else delimiter
-    spaced = sum(len(row) > 1 and all(map(is_value, row)) for row in map(str.split, sample))
+    spaced = sum(map(_has_spaced_values, sample))
     if scores[","] > best / 2 and spaced <= best / 2:
         return _ONE_COLUMN if _is_one_column_with_commas(filled) else ","
     stamps = sum(is_value(line.strip()) and not numbers.is_number(line.strip()) for line in sample)
     return " " if scores[" "] > best / 2 and stamps <= best / 2 else _ONE_COLUMN
+
+
+def _has_spaced_values(line: str) -> bool:
+    """True of `0,5 1,25`, but not of `2025-03-31 12:00:00,7`."""
+    words = line.split()
+    stamped = all(is_value(c) for c in line.split(",")) and any(map(clock.is_time, line.split(",")))
+    return len(words) > 1 and all(map(is_value, words)) and not stamped
 
 
 def _is_padded_with_tabs(sample: Sequence[str]) -> bool:

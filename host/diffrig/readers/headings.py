@@ -4,7 +4,11 @@ import itertools
 import re
 import unicodedata
 
-_LAB_UNITS = ["s", "ms", "us", "µs", "min", "h", "d", "K", "degC", "°C", "degF", "°F", "V", "mV", "uV", "µV", "A", "mA", "uA", "µA", "nA", "pA", "Pa", "hPa", "kPa", "MPa", "bar", "mbar", "barg", "bara", "psi", "psig", "atm", "torr", "mTorr", "mmHg", "L", "mL", "uL", "µL", "mol", "mmol", "umol", "µmol", "M", "mM", "m", "cm", "mm", "g", "ppm", "ppb", "Hz"]
+_LAB_UNITS = """
+    s ms us µs min h d K degC °C degF °F V mV uV µV A mA uA µA nA pA
+    Pa hPa kPa MPa bar mbar barg psi psig atm torr mTorr mmHg
+    L mL uL µL mol mmol umol µmol M mM m cm mm g ppm ppb Hz
+""".split()  # noqa: SIM905
 _BY_FOLDED_CASE = {
     folded: [unit for unit in _LAB_UNITS if unit.casefold() == folded]
     for folded in map(str.casefold, _LAB_UNITS)
@@ -38,16 +42,19 @@ _DOUBTFUL_ENDINGS = {
     "l": r"v|.*vol.*",
     "g": r".*mass.*",
 }
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _MAX_HEADING_CHARACTERS = 200
 
 
 def split_heading(heading: str) -> tuple[str, str | None]:
     """The name and the unit in `t (s)`, `Time [min]`, `t / s`, `time/s`, `t_s` or `t in s`."""
-    text = " ".join(unicodedata.normalize("NFC", heading).split())
+    text = " ".join(unicodedata.normalize("NFC", heading).translate(_FULL_WIDTH).split())
     if len(text) > _MAX_HEADING_CHARACTERS:
         return text, None
     if (match := _BRACKETED.fullmatch(text)) and match[1]:
         return match[1], tidy_unit(match[2] or match[3] or match[4] or "") or None
+    if re.fullmatch(r"(?i).* in a", text):  # gas B in gas A
+        return text, None
     if (match := _SEPARATED.fullmatch(text)) and (" / " in text or is_unit(match[2])):
         return match[1], tidy_unit(match[2])
     return _split_ending(text)
@@ -79,6 +86,8 @@ def spellings(unit: str) -> list[str]:
 
 def is_unit(text: str) -> bool:
     """Whether a text is made of a lab's usual units, and so is not part of a name."""
+    if len(text) > _MAX_HEADING_CHARACTERS:
+        return False
     words = _WORD.findall(spellings(text)[0])
     known = all(w.casefold() in _BY_FOLDED_CASE or w in ("C", "F", "W", "uF", "µF") for w in words)
     return known and (bool(words) or text.strip() == "%") and not re.match(r"\d(?!/)", text)
@@ -93,7 +102,9 @@ def _split_ending(text: str) -> tuple[str, str | None]:
         unit = "/".join(parts)
         if needed := _DOUBTFUL_ENDINGS.get(parts[0].casefold()):
             if re.fullmatch(needed, name, re.IGNORECASE) and len(parts) == 1:
-                return name, "d" if unit in "dD" else unit.upper().replace("G", "g")
+                return name, {"C": "°C", "F": "°F", "D": "d", "G": "g"}.get(
+                    unit.upper(), unit.upper()
+                )
         elif is_unit(unit) and not re.fullmatch(r"[A-Za-z]\d+", unit):
             return name, tidy_unit(unit)
     return text, None

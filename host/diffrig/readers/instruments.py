@@ -61,7 +61,7 @@ def _gamry(rows: list[Row], source: str, sheet: str | int | None) -> Table:
     chosen = curves[0] if sheet is None else choose_sheet(source, list(tables), sheet)
     names, units, *body = tables[chosen]
     headings = [
-        name if unit in ("#", "bits", "") else f"{name} ({unit.partition(' vs')[0]})"
+        name if unit in ("#", "bits", "") else f"{name} ({unit.split('vs')[0].strip()})"
         for name, unit in zip(names.cells, units.cells + [""] * len(names.cells), strict=False)
     ]
     return _maker_table(source, headings, body, metadata, _GAMRY_NAMES)
@@ -113,8 +113,7 @@ def _ortec(rows: list[Row], source: str, sheet: str | int | None) -> Table:
         raise InputError(f"{source}: has no channels under $DATA:. Save it again as ASCII .Spe.")
     first, last = int(span[1]), int(span[2])
     body = [Row(line, [cell]) for line, cells in block[1:] for cell in cells]
-    # Some programs write the number of channels where ORTEC writes the last channel's number.
-    if len(body) not in (last - first + 1, last):
+    if len(body) != last - first + 1:
         raise InputError(
             f"{source}: line {block[0].line} announces {last - first + 1} channels, but "
             f"{len(body)} follow. The file is cut short or edited: save it again."

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from diffrig.errors import InputError
 from diffrig.readers import clock, numbers
-from diffrig.readers.columns import Row, build_table
-from diffrig.readers.headings import is_unit
+from diffrig.readers.columns import Row, build_table, split_unit
+from diffrig.readers.headings import is_unit, split_heading, tidy_unit
 from diffrig.readers.table import Table
 
 _SAMPLE_ROWS = 300
@@ -18,8 +18,8 @@ _SUMMARY = re.compile(
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number, a percentage or a time."""
-    return numbers.is_number(cell.removesuffix("%").rstrip()) or clock.is_time(cell)
+    """Whether a cell is a number, with or without a unit, or a time."""
+    return numbers.is_number(cell) or clock.is_time(cell) or split_unit(cell) is not None
 
 
 def find_table(source: str, rows: Sequence[Row], delimiter: str) -> Table:
@@ -28,7 +28,7 @@ def find_table(source: str, rows: Sequence[Row], delimiter: str) -> Table:
     if not numeric:
         raise InputError(
             f"{source}: has no column of numbers. "
-            "Give one row for each reading, with numbers alone in the cells and units in the headings."
+            "Give a row of headings, then one row for each reading."
         )
     headings, start = _find_headings(rows, numeric, delimiter)
     body = [row for row in rows[start:] if not _is_comment(row)]
@@ -36,7 +36,7 @@ def find_table(source: str, rows: Sequence[Row], delimiter: str) -> Table:
         body.pop()
     if delimiter:
         _check_widths(source, headings, body, delimiter)
-    return build_table(source, headings, body, delimiter, decimal=None if delimiter else ".")
+    return build_table(source, headings, body, delimiter)
 
 
 def _is_comment(row: Row) -> bool:
@@ -123,7 +123,12 @@ def _are_units(cells: Sequence[str]) -> bool:
 def _with_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
     units = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit) for unit in units] + [""] * len(names)
     return [
-        name if numbers.is_missing(unit) or unit == "#" or not name else f"{name} ({unit})"
+        name
+        if numbers.is_missing(unit)
+        or unit == "#"
+        or not name
+        or split_heading(name)[1] == tidy_unit(unit)
+        else f"{name} ({unit})"
         for name, unit in zip(names, units, strict=False)
     ]
 

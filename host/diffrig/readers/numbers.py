@@ -18,12 +18,13 @@ _LOOKALIKES = str.maketrans(
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _WRITTEN_WITH = {
     mark: re.compile(
-        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
+        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+)(?:[{mark}][0-9]+|{bare})?"
         rf"|[{mark}][0-9]+){_EXPONENT}"
     )
-    for mark, other in (".,", ",.")
+    for mark, other, bare in ((".", ",", r"\."), (",", ".", ""))  # "12." is a number; "12," is not
 }
 _UNGROUPED = re.compile(r"[-+]?[0-9]{4,}")
+_NEGATIVE = re.compile(r"\(([0-9.,]+)\)|([0-9.,]+)-")
 _PLAIN = re.compile(r"[-+0-9.eE\n]*")
 _EVIDENCE_CELLS = 2000
 
@@ -45,25 +46,29 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in any convention."""
-    cell = cell.translate(_LOOKALIKES)
+    cell = _plain(cell)
     return any(pattern.fullmatch(cell) for pattern in _WRITTEN_WITH.values())
 
 
 def marks_in(cells: Sequence[str]) -> Marks:
     """The evidence in a column, taken from rows all along it."""
     point = comma = 0
-    doubtful, whole, ungrouped = None, False, False
+    doubtful, whole, ungrouped, hundreds, padded = None, False, False, False, False
     for written in cells[:: len(cells) // _EVIDENCE_CELLS + 1]:
-        cell = written.translate(_LOOKALIKES)
+        cell = _plain(written)
         as_point, as_comma = (bool(_WRITTEN_WITH[mark].fullmatch(cell)) for mark in ".,")
         if not (as_point and as_comma):
             point, comma = point + as_point, comma + as_comma
         elif "." not in cell and "," not in cell:
             whole, ungrouped = True, ungrouped or bool(_UNGROUPED.fullmatch(cell))
+            hundreds = hundreds or len(cell.lstrip("-+")) == 3
         elif "e" in cell.lower():  # nobody groups the thousands of a mantissa
             point, comma = point + ("." in cell), comma + ("," in cell)
         else:
-            doubtful = doubtful or cell
+            doubtful, padded = doubtful or cell, padded or cell.endswith("0")
+    if doubtful and hundreds and padded and not (point or comma or ungrouped):
+        # No format writes both 987 and 1.230 as decimals: it keeps the zeros or drops them.
+        point, comma = int("," in doubtful), int("." in doubtful)
     return Marks(point, comma, doubtful, whole, ungrouped)
 
 
@@ -75,6 +80,8 @@ def decimal_mark(column: Marks, table: Sequence[Marks], delimiter: str) -> str |
     if column.doubtful is None:
         return "," if comma and not point else "."
     written = "," if "," in column.doubtful else "."
+    if not delimiter and written == "," and not comma:
+        return None  # text in a workbook, where the true numbers say nothing of its convention
     if point != comma:
         return "," if comma else "."
     if column.ungrouped or (not column.whole and any(m.ungrouped for m in table)):
@@ -106,8 +113,16 @@ def parse_numbers(cells: Sequence[str], mark: str) -> NDArray[np.float64]:
     return values
 
 
-def _parse_number(cell: str, mark: str) -> float:
+def _plain(cell: str) -> str:
     cell = cell.translate(_LOOKALIKES)
+    # Accounting formats write -3 as (3) or 3-.
+    if cell.endswith((")", "-")) and (negative := _NEGATIVE.fullmatch(cell)):
+        return f"-{negative[1] or negative[2]}"
+    return cell
+
+
+def _parse_number(cell: str, mark: str) -> float:
+    cell = _plain(cell)
     if not _WRITTEN_WITH[mark].fullmatch(cell):
         return np.nan
     return float(re.sub("[, ']" if mark == "." else "[. ']", "", cell).replace(",", "."))

@@ -13,7 +13,8 @@ from diffrig.readers.limits import MAX_CELLS, MAX_UNPACKED_BYTES, check_shape, t
 from diffrig.readers.table import Table
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_CELL_ADDRESS = re.compile(rb"""\br\s*=\s*["']([A-Za-z]+)(\d{1,12})["']""")
+# Cells that close at once hold only formatting, which often runs to the foot of the sheet.
+_CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,8})(\d{1,12})["'][^<>]{0,99}(?<!/)>""")
 _CHUNK_BYTES = 1 << 20
 
 
@@ -110,7 +111,7 @@ def _check_unpacked_size(data: bytes, source: str) -> None:
                     if "sheet" not in member.filename:
                         continue
                     found = _CELL_ADDRESS.findall(tail + chunk)
-                    tail, cells = chunk[-40:], cells + len(found)
+                    tail, cells = chunk[-130:], cells + len(found)
                     rows = max([rows, *(int(row) for _, row in found)])
                     columns = max([columns, *map(_column_number, {c for c, _ in found})])
                     if cells > MAX_CELLS:
@@ -120,4 +121,4 @@ def _check_unpacked_size(data: bytes, source: str) -> None:
 
 
 def _column_number(letters: bytes) -> int:
-    return sum((code - 64) * 26**place for place, code in enumerate(letters[:8].upper()[::-1]))
+    return sum((code - 64) * 26**place for place, code in enumerate(letters.upper()[::-1]))

@@ -99,6 +99,14 @@ def test_a_zip_bomb_is_refused_unopened():
         column(file.getvalue(), 1)
 
 
+def test_other_kinds_of_workbook_are_named():
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("content.xml", "")
+    with pytest.raises(InputError, match="ods or xlsb workbook"):
+        column(file.getvalue(), 1)
+
+
 def test_a_workbook_cut_short_is_refused():
     with pytest.raises(InputError, match="not a workbook that can be read"):
         column(workbook(run=ROWS)[:-200], 1)

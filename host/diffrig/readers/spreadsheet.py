@@ -1,4 +1,4 @@
-"""Workbooks: xlsx, and the older xls and the OpenDocument ods, through python-calamine."""
+"""Workbooks: xlsx and the older xls, through python-calamine."""
 
 import io
 import re
@@ -102,14 +102,15 @@ def _check_unpacked_size(data: bytes, source: str) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise too_large(source, f"{MAX_UNPACKED_BYTES // 1_000_000} MB when unpacked")
+        # calamine would read these too, but a few of their bytes can ask for gigabytes of cells.
+        if {"content.xml", "xl/workbook.bin"} & {name.lower() for name in archive.namelist()}:
+            raise InputError(f"{source}: is an ods or xlsb workbook. Save it as xlsx or CSV.")
         for member in archive.infolist():
             rows = columns = cells = 0
             tail = b""
             # Reading to the end also proves the stated size, since zipfile checks the CRC there.
             with archive.open(member) as file:
                 while chunk := file.read(_CHUNK_BYTES):
-                    if "sheet" not in member.filename:
-                        continue
                     found = _CELL_ADDRESS.findall(tail + chunk)
                     tail, cells = chunk[-130:], cells + len(found)
                     rows = max([rows, *(int(row) for _, row in found)])

@@ -1,0 +1,134 @@
+"""A setup's [calibration] table, and what it does to the readings before a fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, StrictStr
+
+from diffrig.analysis.recording import Floats
+from diffrig.calibration import files, flowmeter
+from diffrig.calibration.record import Calibration
+from diffrig.config import Document, Section, validate
+from diffrig.errors import InputError
+from diffrig.theory.gases import Gas, find_gas
+from diffrig.units import parse_quantity
+
+
+class Entry(Section):
+    """`KEY = "name"`, or `KEY = { name = "...", reading = "a column", ... }`."""
+
+    name: StrictStr
+    reading: StrictStr | None = None  # the column or sensor to read, if not KEY itself
+    gas: StrictStr | None = None  # through a flowmeter
+    sample_volume: StrictStr | None = None  # a titration's: a quantity, or a column
+
+
+class _Entries(Section):
+    calibration: dict[
+        str, Annotated[Entry, BeforeValidator(lambda e: {"name": e} if isinstance(e, str) else e)]
+    ]
+
+
+@dataclass(frozen=True)
+class Use:
+    """A calibration at work on the column, sensor or setup key called `key`."""
+
+    key: str
+    entry: Entry
+    calibration: Calibration
+    fluid: flowmeter.Fluid | None = None
+    viscosity_doubt: float = 0.0
+    sample_factor: float = 1.0  # moves the sample volume, to find its effect
+
+    def convert(self, readings: Floats) -> tuple[Floats, bool]:
+        """The true values, and whether any lies outside what was calibrated."""
+        if self.fluid is None:
+            return self.calibration.value(readings), self.calibration.outside(readings)
+        drive = self.fluid.drive(readings, self.calibration.constants["float_density_g_cm3"])
+        flows = flowmeter.flow(self.calibration, readings, self.fluid)
+        return flows, self.calibration.outside(drive)
+
+    def fixed_sample_ml(self) -> float | None:
+        """The titrated sample's volume, if the setup gives it as a quantity."""
+        text = self.entry.sample_volume
+        if text is None or not text.strip()[:1].isdigit():
+            return None
+        return parse_quantity(text, "mL").value * self.sample_factor
+
+    def own_variations(self) -> list["Use"]:
+        """Copies with the gas's viscosity, or the sample's volume, moved by its uncertainty."""
+        varied = []
+        if self.fluid and self.viscosity_doubt:
+            thicker = self.fluid.viscosity * (1 + self.viscosity_doubt)
+            varied.append(replace(self, fluid=replace(self.fluid, viscosity=thicker)))
+        if self.fixed_sample_ml():
+            sample = parse_quantity(self.entry.sample_volume, "mL")
+            if sample.sigma:
+                varied.append(replace(self, sample_factor=1 + sample.sigma / sample.value))
+        return varied
+
+
+def variations(uses: Sequence[Use], label: str) -> list[list[Use]]:
+    """`uses` once for each independent error of one calibration, moved by its uncertainty.
+
+    A meter that serves two columns is wrong in both at once.
+    """
+    served = [use for use in uses if use.calibration.label == label]
+    shared = [
+        [replace(use, calibration=moved) if use in served else use for use in uses]
+        for moved in served[0].calibration.variations()
+    ]
+    return shared + [
+        [moved if use is one else use for use in uses]
+        for one in served
+        for moved in one.own_variations()
+    ]
+
+
+def entries_of(document: Mapping[str, Any], source: str) -> dict[str, Entry]:
+    """The checked [calibration] table."""
+    return validate(_Entries, {"calibration": document.get("calibration", {})}, source).calibration
+
+
+def find_uses(
+    document: Document, source: str, folders: Sequence[Path], added: Mapping[str, Gas]
+) -> list[Use]:
+    """Each entry with its calibration loaded. The setup's other tables must already be valid."""
+    uses = []
+    for key, entry in entries_of(document, source).items():
+        try:
+            uses.append(_use(key, entry, files.load(entry.name, folders), document, added))
+        except InputError as error:
+            raise InputError(f"{source}: calibration.{key}: {error}") from None
+    return uses
+
+
+def _use(
+    key: str, entry: Entry, calibration: Calibration, document: Document, added: Mapping[str, Gas]
+) -> Use:
+    for option, kind in [("gas", "flowmeter"), ("sample_volume", "titration")]:
+        if getattr(entry, option) is not None and calibration.kind != kind:
+            raise InputError(f"{option} is for a {kind}, not a {calibration.kind}. Remove it.")
+    use = Use(key, entry, calibration)
+    if (sample_ml := use.fixed_sample_ml()) is not None and sample_ml <= 0:
+        raise InputError("sample_volume must be above zero.")
+    if calibration.kind != "flowmeter":
+        return use
+    by_key = dict(zip(("flow_a", "flow_b"), document.get("gases", ()), strict=False))
+    name = entry.gas or by_key.get(key)
+    if name is None:
+        raise InputError(f'name the gas in the meter: {{ name = "{entry.name}", gas = "N2" }}.')
+    gas, conditions = find_gas(name, added), document.get("conditions", {})
+    kelvin, atm = (
+        parse_quantity(conditions[room], unit).value
+        if room in conditions
+        else calibration.constants[constant]
+        for room, unit, constant in [
+            ("room_temperature", "K", "temperature_k"),
+            ("room_pressure", "atm", "pressure_atm"),
+        ]
+    )
+    doubt = flowmeter.viscosity_doubt(calibration, gas)
+    return replace(use, fluid=flowmeter.fluid(gas, kelvin, atm), viscosity_doubt=doubt)

@@ -1,0 +1,111 @@
+"""`diffrig series`: several runs analysed together."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from diffrig.cli.options import JsonOption, StoreOption, print_json
+from diffrig.errors import InputError
+
+if TYPE_CHECKING:
+    from diffrig.analysis.result import Result
+
+_KINDS = "replicates, power-law, arrhenius, lennard-jones, pressure or arrest-times"
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(series)
+
+
+def series(
+    sources: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="RUN... | TABLE", help="Runs, such as 3 4 7-9, or a file with a row for each."
+        ),
+    ],
+    kind: Annotated[
+        str | None, typer.Option(help=f"{_KINDS}. Default: by what varies between the runs.")
+    ] = None,
+    gases: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="GAS GAS", help="The pair, or which of a table's pairs to take."),
+    ] = None,
+    column: Annotated[str | None, typer.Option(help="A table's column of D.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,
+    temperature: Annotated[
+        str | None, typer.Option("-T", "--temperature", help="Of every row of a table.")
+    ] = None,
+    pressure: Annotated[
+        str | None, typer.Option("-P", "--pressure", help="Of every row of a table.")
+    ] = None,
+    radius: Annotated[str | None, typer.Option(help="Of a table's tube, for the rules.")] = None,
+    length: Annotated[str | None, typer.Option(help="Of a table's tube, if it is short.")] = None,
+    setup: Annotated[
+        Path | None, typer.Option(metavar="SETUP.toml", help="Has [gas.NAME] tables to use.")
+    ] = None,
+    store: StoreOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Analyse runs together: replicates, or D against temperature, pressure or arrest time.
+
+    A table with several gas pairs gives a series for each, and with --json a line for each.
+
+    Example: diffrig series 3-7
+
+    Example: diffrig series results.csv --kind lennard-jones --gases Ar SO2
+    """
+    from diffrig.cli.theory_display import print_series
+    from diffrig.series import analyse_table
+    from diffrig.series.stored import names_runs
+
+    given = {
+        "temperature": temperature,
+        "pressure": pressure,
+        "tube_radius": radius,
+        "tube_length": length,
+    }
+    conditions = {name: text for name, text in given.items() if text is not None}
+    if names_runs(sources):
+        if conditions or column or sheet:
+            raise InputError("Stored runs know their own conditions. Leave out the table options.")
+        results = [_of_stored_runs(sources, kind, gases or (), setup, store)]
+    elif len(sources) == 1:
+        results = analyse_table(
+            sources[0],
+            kind,
+            column=column,
+            sheet=sheet,
+            gases=gases or (),
+            conditions=conditions,
+            setup=setup,
+        )
+    else:
+        raise InputError("Give run numbers, such as 3 4 7-9, or one table with a row for each run.")
+    for number, result in enumerate(results):
+        if as_json:
+            print_json(result.to_dict(curves=True))
+        else:
+            print("\n" * bool(number), end="")
+            print_series(result)
+
+
+def _of_stored_runs(
+    references: list[str],
+    kind: str | None,
+    gases: tuple[str, ...],
+    setup: Path | None,
+    store: Path | None,
+) -> "Result":
+    from diffrig.analysis.result import Notice
+    from diffrig.series import analyse_runs
+    from diffrig.series.stored import stored_results
+
+    found, unfitted = stored_results(references, store)
+    result = analyse_runs(list(found.values()), kind, labels=list(found), gases=gases, setup=setup)
+    if unfitted:
+        message = f"These runs have no result, and are left out: {', '.join(map(str, unfitted))}."
+        result.warnings.append(Notice("runs-left-out", f"{message} `diffrig show` says why."))
+    return result

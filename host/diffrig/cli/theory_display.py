@@ -1,0 +1,103 @@
+"""Predictions and series as people read them in a terminal, and tables for spreadsheets."""
+
+import csv
+import math
+import sys
+import textwrap
+from collections.abc import Mapping
+
+from diffrig.analysis.recording import Floats
+from diffrig.analysis.result import Result
+from diffrig.cli.display import format_estimate, print_result
+from diffrig.cli.options import print_json
+from diffrig.names import printable
+from diffrig.readers import Column, Table
+from diffrig.theory.gases import built_in_gases
+from diffrig.theory.tables import cells
+
+
+def print_prediction(result: Result) -> None:
+    """The estimate, what it rests on, and every other model and rule beside it."""
+    details, d = result.details, result.results["D"]
+    a, b = (gas["name"] for gas in details["gases"])
+    kelvin, atm = (result.conditions[name].value for name in ("temperature", "pressure"))
+    lines = [
+        f"D = {format_estimate(d)}  ({a} in {b} at {kelvin:.5g} K and {atm:.4g} atm)",
+        f"  95 % interval {d.ci95[0]:.3g} to {d.ci95[1]:.3g}, from {details['basis']}",
+    ]
+    if "rule" in details:
+        lines[-1] += f" and the {details['rule']} rule"
+        lines += ["", f"Knudsen number {details['knudsen_number']:.3g}: {details['regime']} regime"]
+        lines += _beside(details["rules"], d.value)
+    bulk = result.results.get("D_bulk", d).value
+    lines += ["", "Bulk models", *_beside(details["models"], bulk)]
+    lines += ["", "Warnings"] if result.warnings else []
+    for notice in result.warnings:
+        text = f"{notice.code}: {notice.message}"
+        lines += textwrap.wrap(text, 100, initial_indent="  ", subsequent_indent="    ")
+    print(printable("\n".join(lines)))
+
+
+def print_series(result: Result) -> None:
+    """The series' result, its points, and for a pressure series how each rule fares."""
+    details, curve = result.details, result.curves[0]
+    gases = f" of {' and '.join(details['gases'])}" if details["gases"] else ""
+    print(printable(f"== {details['kind']}, {details['points']} runs{gases} =="))
+    print_result(result)
+    errors = details["plot"]["y_error"] or [None] * len(curve.x)
+    rules = details.get("rules", {})
+    beside = [name for name in ("bosanquet", "wheeler") if name in rules]
+    lines = ["", _row(curve.x_label, curve.y_label, "±", "fitted", *beside)]
+    for at, point in enumerate(zip(curve.x, curve.y, errors, curve.model, strict=True)):
+        numbers = [*point, *(rules[name]["predicted"][at] for name in beside)]
+        lines.append(_row(*("" if number is None else f"{number:.5g}" for number in numbers)))
+    lines.append(f"  The points scatter {details['rms_residual']:.1%} (rms) about the fit.")
+    lines += ["", "The points against theory, with nothing fitted"] if rules else []
+    lines += [
+        f"  {name:<16} mean {rule['mean_deviation']:+7.1%}   rms {rule['rms_deviation']:6.1%}"
+        for name, rule in rules.items()
+    ]
+    print("\n".join(lines))
+
+
+def print_gases(as_json: bool) -> None:
+    """The built-in gases; in JSON, with every parameter and its source."""
+    gases = built_in_gases()
+    if as_json:
+        print_json([gas.describe() | {"aliases": gas.aliases} for gas in gases])
+        return
+    for gas in gases:
+        print(f"{gas.name:<26} {gas.formula:<8} {gas.cas:<12} {'; '.join(gas.aliases)}".rstrip())
+
+
+def print_table(table: Table, added: Mapping[str, Floats], as_json: bool) -> None:
+    """A user's table as CSV or JSON, with columns added. They replace any of the same name."""
+    kept = [column for column in table.columns if column.header not in added]
+    if as_json:
+        columns = {column.header or column.name: column.text or column.values for column in kept}
+        rows = zip(*columns.values(), *added.values(), strict=True)
+        print_json([dict(zip([*columns, *added], row, strict=True)) for row in rows])
+        return
+    new = [["" if math.isnan(d) else f"{d:.6g}" for d in values] for values in added.values()]
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow([*(_inert(column.header) for column in kept), *added])
+    writer.writerows(zip(*map(_inert_cells, kept), *new, strict=True))
+
+
+def _inert_cells(column: Column) -> list[str]:
+    numbered = zip(cells(column), column.values, strict=True)
+    return [_inert(cell) if math.isnan(value) else printable(cell) for cell, value in numbered]
+
+
+def _inert(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula, nor a terminal as an escape code."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _beside(values: Mapping[str, float], chosen: float) -> list[str]:
+    return [f"  {name:<16} {d:<10.4g} {d / chosen - 1:+7.1%}" for name, d in values.items()]
+
+
+def _row(x: str, y: str, *rest: str) -> str:
+    return (f"  {x:<18}{y:<24}" + "".join(f"{text:<12}" for text in rest)).rstrip()

@@ -1,0 +1,131 @@
+"""The results of several runs, as arrays."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from diffrig.analysis.recording import Floats
+from diffrig.analysis.result import Estimate, Result
+from diffrig.errors import InputError
+from diffrig.theory.gases import Gas, UnknownGas, find_gas
+from diffrig.theory.prediction import SetupSource, added_gases
+
+GAS_PHASE_METHODS = ("two-bulb", "arrested-elution", "porous-plug")
+_SLOWEST_GAS = 1e-3  # cm²/s; liquids and solids lie far below it
+
+
+@dataclass(frozen=True)
+class Values:
+    """One result from every run. `errors` is None unless each run has one."""
+
+    name: str
+    unit: str
+    value: Floats
+    errors: Floats | None
+    shared: float  # the apparatus's relative uncertainty, which more runs do not reduce
+
+    @property
+    def relative_errors(self) -> Floats | None:
+        """The errors of the logarithm."""
+        return None if self.errors is None else self.errors / self.value
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Results, what to call each in a message, and the gases that they share."""
+
+    results: Sequence[Result]
+    labels: Sequence[str]
+    gases: Sequence[str]
+    added: Mapping[str, Gas]
+
+    def has(self, name: str) -> bool:
+        """Whether every run has this result or condition."""
+        return all(name in each.results or name in each.conditions for each in self.results)
+
+    def values(self, name: str, *, positive: bool = True) -> Values:
+        """A result or condition of every run."""
+        found: list[Estimate] = []
+        for label, result in zip(self.labels, self.results, strict=True):
+            each = result.results.get(name) or result.conditions.get(name)
+            if each is None:
+                raise InputError(
+                    f"{label} has no {name}, which this series needs. Give it in the setup or "
+                    "the table, or leave that run out."
+                )
+            if not math.isfinite(each.value) or (positive and each.value <= 0):
+                raise InputError(f"{label}: {name} is {each.value:g}, but must be above zero.")
+            found.append(each)
+        value, stderr, whole = np.array(
+            [(each.value, each.stderr, each.uncertainty) for each in found], dtype=float
+        ).T
+        apparatus = np.sqrt(np.maximum(np.nan_to_num(whole**2 - stderr**2), 0))
+        shared = float(apparatus.mean() / (np.abs(value).mean() or 1))
+        return Values(name, found[0].unit, value, stderr if (stderr > 0).all() else None, shared)
+
+    def span(self, name: str) -> tuple[float, float]:
+        """The lowest and highest value of a condition, among the runs that know it."""
+        known = [each.conditions[name].value for each in self.results if name in each.conditions]
+        return (min(known), max(known)) if known else (1.0, 1.0)
+
+    def in_gas(self) -> bool:
+        """Whether diffusion was through a gas, so that D falls with pressure."""
+        if self.results[0].method != "table":
+            return self.results[0].method in GAS_PHASE_METHODS
+        found = self.results[0].results
+        return "D" not in found or found["D"].value > _SLOWEST_GAS
+
+    def at_one_pressure(self) -> Values:
+        """D_1atm where it is known, so that the barometer does not enter the series."""
+        name = next((name for name in ("D_1atm", "D", "D11") if self.has(name)), "D")
+        return self.values(name)
+
+    def is_tracer_in_own_gas(self) -> bool:
+        """Whether `D_self` is what theory predicts for these runs."""
+        return self.has("D_self") and len(set(pair_key(self.gases, self.added))) <= 1
+
+    def pair(self) -> tuple[Gas, Gas] | None:
+        """The two gases, if theory knows both."""
+        if len(self.gases) != 2 or not self.in_gas():
+            return None
+        try:
+            return find_gas(self.gases[0], self.added), find_gas(self.gases[1], self.added)
+        except UnknownGas:
+            return None
+
+
+def collect(
+    results: Sequence[Result],
+    labels: Sequence[str] | None = None,
+    gases: Sequence[str] = (),
+    setup: SetupSource = None,
+) -> Runs:
+    """Results that belong together: of one method, and one gas pair."""
+    labels = labels or [f"run {number} of the series" for number in range(1, len(results) + 1)]
+    added = added_gases(setup or {"gas": results[0].details.get("gas", {})})
+    first_gases = results[0].details.get("gases", ())
+    for label, each in zip(labels, results, strict=True):
+        if each.method != results[0].method:
+            differ = f"method ({results[0].method} and {each.method})"
+        elif pair_key(each.details.get("gases", ()), added) != pair_key(first_gases, added):
+            differ = "their gases"
+        else:
+            continue
+        raise InputError(f"{labels[0]} and {label} differ in {differ}. Leave one of them out.")
+    if gases and first_gases and pair_key(gases, added) != pair_key(first_gases, added):
+        raise InputError(f"{labels[0]} names other gases. Leave the gases out, or refit it.")
+    return Runs(results, labels, first_gases or gases, added)
+
+
+def pair_key(gases: Sequence[str], added: Mapping[str, Gas]) -> tuple[str, ...]:
+    """The same for a pair however it is spelled, and in either order."""
+
+    def usual(name: str) -> str:
+        try:
+            return find_gas(name, added).name
+        except UnknownGas:
+            return name.strip().casefold()
+
+    return tuple(sorted(map(usual, gases)))

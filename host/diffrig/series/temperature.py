@@ -1,0 +1,186 @@
+"""D against temperature: a power law, Arrhenius's law, or the Lennard-Jones potential."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from diffrig.analysis.budget import D_UNIT, estimate
+from diffrig.analysis.recording import Floats
+from diffrig.analysis.result import Notice, Result
+from diffrig.errors import InputError
+from diffrig.series.outcome import add_apparatus, add_fit, from_logarithm
+from diffrig.series.regression import Regression, regress
+from diffrig.series.runs import Runs
+from diffrig.theory.best import best_estimate
+from diffrig.theory.gases import MissingParameter, find_gas
+from diffrig.theory.models import Potential, chapman_enskog
+
+GAS_CONSTANT_KJ = 8.314462618e-3  # kJ/(mol K)
+DILUTE_EXPONENTS = (1.5, 2.0)
+_X_LABEL = "temperature (K)"
+_POOR_RMS = 0.05
+_EPSILONS_K = (2.0, 5000.0)
+
+
+def power_law(runs: Runs) -> Result:
+    """D = D(T₀) (T/T₀)ⁿ, with T₀ the geometric mean temperature."""
+    kelvin, d = _temperatures(runs), runs.at_one_pressure()
+    middle = float(np.exp(np.log(kelvin).mean()))
+    logs = np.log(d.value)
+    fit = regress(
+        lambda p, t: p[0] + p[1] * np.log(t / middle),
+        [logs.mean(), 1.75],
+        kelvin,
+        logs,
+        d.relative_errors,
+    )
+    exponent = estimate(float(fit.parameters[1]), float(fit.stderr[1]), "", fit.degrees_of_freedom)
+    result = _at_middle("power-law", fit, d.name, middle, d.shared)
+    result.results = {"exponent": exponent, **result.results}
+    add_fit(result, runs, fit, kelvin, _X_LABEL, d, logarithmic=True, others=_theory(runs, d.name))
+    lowest, highest = DILUTE_EXPONENTS
+    if runs.in_gas() and not lowest <= exponent.value <= highest:
+        unclear = exponent.ci95[0] < highest and exponent.ci95[1] > lowest
+        advice = (
+            "Its interval reaches that range, so measure over a wider span of temperature."
+            if unclear
+            else "Check the thermometer, and look for adsorption, which lowers D most when cold."
+        )
+        result.warnings.append(
+            Notice(
+                "unusual-exponent",
+                f"D rises as T^{exponent.value:.2f}, while dilute gases lie between about "
+                f"{lowest:g} and {highest:g}. {advice}",
+            )
+        )
+    return result
+
+
+def arrhenius(runs: Runs) -> Result:
+    """D = D0 exp(−E/RT), fitted about the harmonic mean temperature."""
+    kelvin, d = _temperatures(runs), runs.at_one_pressure()
+    middle = float(1 / np.mean(1 / kelvin))
+    logs = np.log(d.value)
+    fit = regress(
+        lambda p, t: p[0] + p[1] * (1 - middle / t),
+        [logs.mean(), 1.0],
+        kelvin,
+        logs,
+        d.relative_errors,
+    )
+    result = _at_middle("arrhenius", fit, d.name, middle, d.shared)
+    energy = GAS_CONSTANT_KJ * middle
+    freedom = fit.degrees_of_freedom
+    intercept = estimate(
+        float(fit.parameters.sum()), math.sqrt(max(fit.covariance.sum(), 0)), "", freedom
+    )
+    d0, low, high = (math.exp(min(each, 700)) for each in (intercept.value, *intercept.ci95))
+    prefactor = estimate(d0, d0 * intercept.stderr, D_UNIT)
+    prefactor.ci95 = low, high
+    result.results = {
+        "activation_energy": estimate(
+            energy * float(fit.parameters[1]), energy * float(fit.stderr[1]), "kJ/mol", freedom
+        ),
+        "D0": prefactor,
+        **result.results,
+    }
+    add_apparatus(result, "D0", d.shared)
+    add_fit(result, runs, fit, kelvin, _X_LABEL, d, logarithmic=True)
+    return result
+
+
+def lennard_jones(runs: Runs) -> Result:
+    """The pair's σ and ε/k for which Chapman-Enskog theory gives these D."""
+    if len(runs.gases) != 2:
+        raise InputError("A Lennard-Jones fit needs the two molar masses. Name the gases.")
+    a, b = (find_gas(name, runs.added) for name in runs.gases)
+    if not runs.has("D_1atm"):
+        raise InputError("A Lennard-Jones fit needs D at a known pressure. Give the pressure.")
+    kelvin, d = _temperatures(runs), runs.values("D_1atm")
+    logs = np.log(d.value)
+
+    def model(p: Floats, t: Floats) -> Floats:
+        return np.log(chapman_enskog(a, b, Potential(1.0, math.exp(min(p[1], 50))), t)) - 2 * p[0]
+
+    wells = np.log(np.geomspace(*_EPSILONS_K, 120))
+    curves = np.array([model(np.array([0, well]), kelvin) for well in wells])
+    best, *rivals = _minima(curves - logs, d.relative_errors)
+    start = [float(np.mean(curves[best] - logs)) / 2, wells[best]]
+    steepest = int(np.ptp(curves, axis=1).argmax())
+    result = Result("series: lennard-jones", {})
+    if best in (0, len(wells) - 1) or abs(best - steepest) <= 1:
+        # D rises more, or less, steeply than any ε allows, so only σ is left to fit.
+        fit = regress(
+            lambda p, t: model(np.array([p[0], start[1]]), t),
+            start[:1],
+            kelvin,
+            logs,
+            d.relative_errors,
+        )
+    else:
+        fit = regress(model, start, kelvin, logs, d.relative_errors)
+        result.results["sigma"] = from_logarithm(fit, 0, "angstrom")
+        result.results["epsilon"] = from_logarithm(fit, 1, "K")
+        add_apparatus(result, "sigma", d.shared / 2)
+        result.details["correlation"] = float(fit.covariance[0, 1] / fit.stderr.prod())
+    add_fit(result, runs, fit, kelvin, _X_LABEL, d, logarithmic=True, others=_theory(runs, d.name))
+    if not result.results or result.details["rms_residual"] > _POOR_RMS:
+        result.results, result.budget = {}, {}
+        message = (
+            "No Lennard-Jones potential describes these points: the closest misses them by up "
+            f"to {result.details['largest_residual'] * 100:.2g} %, so σ and ε are not given. "
+            "Fit a power law, and check the runs at the ends of the range."
+        )
+        result.warnings.append(Notice("poor-fit", message))
+    elif fit.stderr[1] > 0.5:
+        message = "ε is barely determined, and σ with it. Widen the span of temperature."
+        result.warnings.append(Notice("poorly-determined", message))
+    elif rivals:
+        sigma = math.exp(np.mean(curves[rivals[0]] - logs) / 2)
+        message = (
+            f"A much deeper well, near σ = {sigma:.2g} Å and ε/k = {math.exp(wells[rivals[0]]):.0f}"
+            " K, fits as well. The shallower is given; a wider span of temperature would decide."
+        )
+        result.warnings.append(Notice("two-solutions", message))
+    return result
+
+
+def _minima(gaps: Floats, errors: Floats | None) -> list[int]:
+    """The rows of `gaps` that fit best locally and are within χ² = 4 of the best of all.
+
+    D rises most steeply near kT = ε/1.5, so one slope is met by an ε on either side of that.
+    """
+    weights = np.ones(gaps.shape[1]) if errors is None else errors**-2.0
+    centred = gaps - np.average(gaps, axis=1, weights=weights)[:, None]
+    squares = centred**2 @ weights
+    variance = max(squares.min() / max(gaps.shape[1] - 2, 1), errors is not None)
+    padded = np.pad(squares, 1, constant_values=np.inf)
+    local = np.flatnonzero((squares <= padded[:-2]) & (squares <= padded[2:]))
+    good = [int(index) for index in local if squares[index] <= squares.min() + 4 * variance]
+    return [index for index in good if 0 < index < len(squares) - 1] or good
+
+
+def _temperatures(runs: Runs) -> Floats:
+    kelvin = runs.values("temperature").value
+    if np.ptp(kelvin) < 0.5:
+        raise InputError("The runs are all at one temperature. Analyse them as replicates.")
+    return kelvin
+
+
+def _at_middle(kind: str, fit: Regression, name: str, middle_k: float, shared: float) -> Result:
+    result = Result(f"series: {kind}", {name: from_logarithm(fit, 0, D_UNIT)})
+    result.conditions["temperature"] = estimate(middle_k, 0.0, "K")
+    add_apparatus(result, name, shared)
+    return result
+
+
+def _theory(runs: Runs, name: str) -> dict[str, Callable[[Floats], Floats]]:
+    pair = runs.pair()
+    if pair is None or name != "D_1atm":
+        return {}
+    try:
+        best_estimate(*pair, np.asarray(300.0))
+    except MissingParameter:
+        return {}
+    return {"theory": lambda kelvin: best_estimate(*pair, kelvin).value}

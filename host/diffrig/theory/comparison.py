@@ -1,0 +1,95 @@
+"""A measured D beside the prediction for the same conditions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from diffrig.analysis.result import Estimate, Notice, Result
+from diffrig.errors import InputError
+from diffrig.theory.gases import Gas, find_gas
+from diffrig.theory.prediction import TEMPERATURES_K, predict_pair
+from diffrig.theory.transition import Pores
+from diffrig.units import Measured
+
+FAR_SIGMAS = 3.0
+_WALL_MATTERS = 0.001  # the Knudsen number, and about the fraction by which the wall lowers D
+
+
+def compare(result: Result, gases: Sequence[str], added: Mapping[str, Gas]) -> None:
+    """Set `result.prediction`, and warn if it is far off. What theory lacks is only a warning."""
+    name = _comparable(result, gases)
+    if len(gases) != 2 or name is None or "temperature" not in result.conditions:
+        return
+    measured = result.results[name]
+    try:
+        expected = _predict(result, name, find_gas(gases[0], added), find_gas(gases[1], added))
+    except InputError as error:
+        result.warnings.append(Notice("no-prediction", f"No comparison with theory: {error}"))
+        return
+    predicted = expected.results["D"]
+    doubt = math.hypot(_relative(measured), _relative(predicted))
+    deviation = measured.value / predicted.value - 1
+    sigmas = math.log1p(deviation) / doubt
+    gap = f"{abs(deviation) * 100:.1f} % {'above' if deviation > 0 else 'below'}"
+    basis = expected.details["basis"]
+    if "rule" in expected.details:
+        basis += f", with Bosanquet's rule at Kn = {expected.details['knudsen_number']:.2g}"
+    prediction: dict[str, Any] = {
+        "compared": name,
+        **asdict(predicted),
+        "ci95": list(predicted.ci95),
+        "deviation": deviation,
+        "sigmas": sigmas,
+        **expected.details,
+        "summary": (
+            f"Theory gives {name} = {predicted.value:.4g} ± {predicted.uncertainty:.2g} cm²/s "
+            f"({basis}). The measurement is {gap} it, by {abs(sigmas):.1f} combined standard "
+            "uncertainties."
+        ),
+    }
+    result.prediction = prediction
+    result.warnings += expected.warnings
+    if abs(sigmas) > FAR_SIGMAS:
+        usual = "convection, a leak or a flow" if deviation > 0 else "adsorption or a blockage"
+        result.warnings.append(
+            Notice(
+                "far-from-prediction",
+                f"{name} is {gap} the predicted {predicted.value:.4g} cm²/s, which the "
+                "uncertainties cannot explain. Check the gases, temperature, pressure and "
+                f"dimensions, look for {usual}, and measure a well-known pair.",
+            )
+        )
+
+
+def _comparable(result: Result, gases: Sequence[str]) -> str | None:
+    """The result that theory speaks of: a tracer's own D is for another mass."""
+    names = ["D_self", "D"] if "pressure" in result.conditions else []
+    if len({gas.casefold() for gas in gases}) > 1:
+        names = names[1:]
+    found = result.results
+    return next((n for n in (*names, "D_1atm") if n in found and found[n].value > 0), None)
+
+
+def _predict(result: Result, name: str, a: Gas, b: Gas) -> Result:
+    known = {key: Measured(it.value, it.uncertainty) for key, it in result.conditions.items()}
+    temperature = known["temperature"]
+    if not TEMPERATURES_K[0] <= temperature.value <= TEMPERATURES_K[1]:
+        raise InputError(f"{temperature.value:g} K is no temperature for a gas. Check its unit.")
+    pressure = Measured(1.0) if name == "D_1atm" else known["pressure"]
+    if pressure.value <= 0:
+        raise InputError("the pressure is not above zero. Check that it is absolute.")
+    bulk = predict_pair(a, b, temperature, pressure)
+    if name == "D_1atm" or "tube_radius" not in known:
+        return bulk
+    radius = known["tube_radius"]
+    length_cm = known["tube_length"].value if "tube_length" in known else math.inf
+    tube = Pores(radius.value, max(length_cm, radius.value))
+    number = tube.knudsen_number(bulk.results["D"].value, a["molar_mass"], temperature.value)
+    if number < _WALL_MATTERS:
+        return bulk
+    return predict_pair(a, b, temperature, pressure, pores=tube, radius_sigma_cm=radius.sigma)
+
+
+def _relative(estimate: Estimate) -> float:
+    return estimate.uncertainty / estimate.value

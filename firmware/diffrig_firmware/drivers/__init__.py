@@ -1,1 +1,1 @@
-"""One module for each sensor part."""
+"""Sensor drivers, one module for each part. A board imports only those that its rig uses."""

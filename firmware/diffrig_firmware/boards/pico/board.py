@@ -1,0 +1,129 @@
+"""The Pico's clock, pins and links."""
+
+import binascii
+import os
+import sys
+from time import sleep_us, ticks_us
+
+import machine
+from machine import PWM, Pin
+
+from diffrig_firmware.boards.base import Board, Counter, Input, Output, Sensor
+from diffrig_firmware.boards.pico import watchdog
+from diffrig_firmware.boards.pico.usb import UsbLink
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from diffrig_firmware.boards.pico.counter import PioCounter
+    from diffrig_firmware.drivers.base import Part
+    from diffrig_firmware.links.base import Link
+
+_TICKS_PERIOD_US = 1 << 30
+_HOLD_HZ = 20_000  # above hearing
+_HEALTHY_AFTER_FEEDS = 4_000  # about 20 s of the loop
+
+
+class ValvePin(Output):
+    def __init__(self, pin: int, level: int) -> None:
+        self._pin = Pin(pin, Pin.OUT, value=level)
+        self._switching = False
+
+    def set(self, level: int) -> None:
+        if self._switching:
+            # PWM.deinit would freeze the neighbouring pin, which shares the slice.
+            self._pin.init(Pin.OUT, value=level)
+            self._switching = False
+        else:
+            self._pin.value(level)
+
+    def pwm(self, duty_u16: int) -> None:
+        self._switching = True
+        PWM(self._pin, freq=_HOLD_HZ, duty_u16=duty_u16)
+
+
+class SwitchPin(Input):
+    def __init__(self, pin: int) -> None:
+        self._pin = Pin(pin, Pin.IN, Pin.PULL_UP)
+
+    def value(self) -> int:
+        return self._pin.value()
+
+
+class Pico(Board):
+    root = "/"
+
+    def __init__(self) -> None:
+        self.model = sys.implementation._machine
+        self.unique_id = binascii.hexlify(machine.unique_id()).decode()
+        self.watchdog_reset = watchdog.timed_out()
+        self.usb = UsbLink()
+        self._ticks = 0
+        self._wrapped_us = 0
+        self._feeds = 0
+        self._lit = False
+        self._counters: list[PioCounter] = []
+        self._parts: dict[object, Part] = {}
+
+    def now_us(self) -> int:
+        ticks = ticks_us()
+        if ticks < self._ticks:
+            self._wrapped_us += _TICKS_PERIOD_US
+        self._ticks = ticks
+        return self._wrapped_us + ticks
+
+    def idle(self, until_us: int) -> None:
+        rest_us = min(until_us - self.now_us(), 1_000_000)
+        if rest_us >= 1000:
+            self.usb.rest(rest_us)
+        elif rest_us > 0:
+            sleep_us(rest_us)  # MicroPython sleeps only in whole milliseconds, so this spins
+
+    def output(self, pin: int, level: int) -> Output:
+        watchdog.note_output(pin, level)
+        return ValvePin(pin, level)
+
+    def input(self, pin: int) -> Input:
+        return SwitchPin(pin)
+
+    def led(self, on: bool) -> None:
+        if on != self._lit:  # on a Pico W each change is a message to the radio chip
+            self._lit = on
+            Pin("LED", Pin.OUT).value(on)
+
+    def counter(self, index: int, spec: "dict[str, Any]") -> Counter:
+        from diffrig_firmware.boards.pico.counter import PioCounter
+
+        self._counters.append(PioCounter(index, spec["pin"], spec["falling"], self.now_us))
+        return self._counters[-1]
+
+    def sensor(self, spec: "dict[str, Any]") -> Sensor:
+        from diffrig_firmware.boards.pico.buses import attach
+
+        return attach(spec, self._parts, self.now_us)
+
+    def links(self, rig: "dict[str, Any]", device: str) -> "list[Link]":
+        # A Pico W starts its radio chip for the LED's first use, which is too slow for a run.
+        Pin("LED", Pin.OUT).value(self._lit)
+        return [self.usb]
+
+    def flash_free(self) -> int:
+        status = os.statvfs("/")
+        return int(status[0] * status[3])
+
+    def start_watchdog(self, timeout_ms: int) -> None:
+        watchdog.start(timeout_ms)
+
+    def feed_watchdog(self) -> None:
+        watchdog.feed()
+        if self._feeds < _HEALTHY_AFTER_FEEDS:
+            self._feeds += 1
+            if self._feeds == _HEALTHY_AFTER_FEEDS:
+                watchdog.note_healthy()
+
+    def release(self) -> None:
+        """Stop what would go on writing to memory under the REPL."""
+        for counter in self._counters:
+            counter.close()
+        self.led(False)

@@ -1,0 +1,73 @@
+"""Wires the sensor models to the emulated chip's I2C and SPI controllers."""
+
+I2C_BYTE_NS = 9 * 2500  # eight bits and an acknowledgement at 400 kHz
+
+
+class I2cBus:
+    def __init__(self, chip, bus=0):
+        self.parts = {}  # by address
+        self._i2c, self._clock = chip.mcu.i2c[bus], chip.clock
+        self._part = self._register = None
+        self._written = bytearray()
+        self._sent = 0
+        self._i2c.on_connect = self._connect
+        self._i2c.on_write_byte = self._write
+        self._i2c.on_read_byte = self._read
+        self._i2c.on_stop = self._stop
+
+    def _connect(self, address, _mode):
+        self._end_write()
+        self._part, self._sent = self.parts.get(address), 0
+        self._clock.tick(I2C_BYTE_NS)
+        self._i2c.complete_connect(bool(self._part and self._part.plugged))
+
+    def _write(self, value):
+        self._written.append(value)
+        self._clock.tick(I2C_BYTE_NS)
+        self._i2c.complete_write(True)
+
+    def _read(self, _acknowledge):
+        self._sent += 1
+        self._clock.tick(I2C_BYTE_NS)
+        self._i2c.complete_read(self._part.read(self._register, self._sent)[-1])
+
+    def _stop(self):
+        self._end_write()
+        self._i2c.complete_stop()
+
+    def _end_write(self):
+        if self._written:
+            self._register = self._written[0]
+            self._part.write(self._register, self._written[1:])
+            self._written.clear()
+
+
+class SpiBus:
+    def __init__(self, chip, bus=0):
+        self.parts = {}  # by the pin of their chip select
+        self._chip, self._spi = chip, chip.mcu.spi[bus]
+        self._part, self._address, self._count = None, None, 0
+        self._spi.on_transmit = self._exchange
+
+    def attach(self, pin, part):
+        def select(state):
+            if state == 0 or self._part is part:
+                self._part, self._address, self._count = part if state == 0 else None, None, 0
+
+        self.parts[pin] = part
+        self._chip.watch(pin, select)
+
+    def _exchange(self, value):
+        answer = 0
+        # Both Maxim parts take data on the clock's second edge.
+        if self._part and self._part.plugged and self._spi.spi_mode == 1:
+            if self._address is None:
+                self._address = value
+            else:
+                register = (self._address & 0x7F) + self._count
+                self._count += 1
+                if self._address & 0x80:
+                    self._part.write(register, [value])
+                else:
+                    answer = self._part.read(register, 1)[0]
+        self._spi.complete_transmit(answer)

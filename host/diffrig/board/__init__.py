@@ -1,0 +1,1 @@
+"""Installing the firmware on a Pico, and checking a rig."""

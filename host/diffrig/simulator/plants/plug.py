@@ -1,0 +1,78 @@
+"""Two swept chambers with a porous plug of finite volumes between them."""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from diffrig.simulator.plants.base import Plant
+
+_CELL_CONSTANT_PER_CM = 20.28
+_TEMPERATURE_K = 298.15  # of the room too, so that metered volumes are the plug's own
+_PRESSURE_MMHG = 754.1
+_FLOWS_CM3_S = {"gas_a": 122.0 / 60, "gas_b": 120.0 / 60}
+_MOLAR_MASSES = 4.002602, 39.948
+_CHAMBER_CM3 = 25.0
+_PORES_CM3 = 1.5
+_CELLS = 60
+_LONGEST_STEP_S = 1.0
+_MOST_STEPS = 200  # implicit steps of any length lead to the same steady state
+
+
+class PlugPlant(Plant):
+    """Helium ("gas_a") and argon ("gas_b") at equal pressures. Each run starts full of argon."""
+
+    true_d = 0.75
+
+    def __init__(self, seed: int, true_d: float | None = None) -> None:
+        super().__init__(seed, true_d)
+        self._volumes = np.array([_CHAMBER_CM3, *[_PORES_CM3 / _CELLS] * _CELLS, _CHAMBER_CM3])
+        self._conductance = np.full(_CELLS + 1, _CELLS * self.true_d / _CELL_CONSTANT_PER_CM)
+        self._conductance[[0, -1]] *= 2  # half a cell from each chamber
+        # The share of each face's composition that comes from the volume on the side of gas A.
+        self._near_share = np.array([1.0, *[0.5] * (_CELLS - 1), 0.0])
+        self.prepare()
+
+    def prepare(self) -> None:
+        self._fraction_a = np.zeros(_CELLS + 2)
+
+    def step(self, duration_s: float) -> None:
+        parts = min(math.ceil(duration_s / _LONGEST_STEP_S), _MOST_STEPS)
+        for _ in range(parts):
+            self._implicit_step(duration_s / parts)
+
+    def read(self, sensor: str) -> tuple[float, str]:
+        value, noise, unit = {
+            "flow_a": (60 * self._flow("gas_a"), 0.3, "mL/min"),
+            "flow_b": (60 * self._flow("gas_b"), 0.3, "mL/min"),
+            "a_in_b": (100 * self._fraction_a[-1], 0.005, "%"),
+            "b_in_a": (100 * (1 - self._fraction_a[0]), 0.005, "%"),
+            "temperature": (_TEMPERATURE_K, 0.02, "K"),
+            "pressure": (_PRESSURE_MMHG, 0.02, "mmHg"),
+        }[sensor]
+        return self.rng.normal(value, noise), unit
+
+    def _flow(self, valve: str) -> float:
+        return _FLOWS_CM3_S[valve] * self.open.get(valve, False)
+
+    def _drift_cm3_s(self) -> float:
+        """The net flow through the plug, at which the gases' fluxes obey Graham's law."""
+        excess = 1 - math.sqrt(_MOLAR_MASSES[0] / _MOLAR_MASSES[1])
+        near, far = self._fraction_a[:-1], self._fraction_a[1:]
+        at_faces = self._near_share * near + (1 - self._near_share) * far
+        return float(np.mean(excess * self._conductance * (near - far) / (1 - excess * at_faces)))
+
+    def _implicit_step(self, duration_s: float) -> None:
+        drift, flow_a, flow_b = self._drift_cm3_s(), self._flow("gas_a"), self._flow("gas_b")
+        # Gas A crosses each face at onward × the near fraction − back × the far fraction.
+        onward = self._conductance + drift * self._near_share
+        back = self._conductance - drift * (1 - self._near_share)
+        system = np.zeros((3, _CELLS + 2))
+        system[0, 1:], system[2, :-1] = -back, -onward
+        system[1] = self._volumes / duration_s - system[0] - system[2]
+        # Each vent takes its chamber's gas, or gives some back when the supply is shut.
+        system[1, 0] += flow_a - drift
+        system[1, -1] += flow_b + drift
+        source = self._volumes / duration_s * self._fraction_a
+        source[0] += flow_a
+        self._fraction_a = solve_banded((1, 1), system, source, check_finite=False)

@@ -10,7 +10,7 @@ from typing import Any
 
 from diffrig.analysis.checks import run_notices
 from diffrig.analysis.inputs import Measurements
-from diffrig.analysis.methods import elution, two_bulb
+from diffrig.analysis.methods import diaphragm, elution, permeation, plug, two_bulb
 from diffrig.analysis.recording import Recording
 from diffrig.analysis.result import Result
 from diffrig.analysis.schema import Setup
@@ -22,6 +22,9 @@ __all__ = ["METHODS", "Setup", "fit", "parse_setup"]
 METHODS: dict[str, ModuleType] = {
     "two-bulb": two_bulb,
     "arrested-elution": elution,
+    "permeation": permeation,
+    "porous-plug": plug,
+    "diaphragm": diaphragm,
 }
 # An experiment file is a setup too. These keys are for the sequencer, theory and calibration.
 _READ_ELSEWHERE = ("name", "run", "steps", "gas", "calibration")
@@ -54,7 +57,7 @@ def fit(setup: Setup, data: Measurements) -> Result:
     try:
         result: Result = METHODS[setup.method].fit(setup, data)
     except InputError as error:
-        raise InputError(f"{setup._source}: {error}") if str(error)[0] == "[" else error from None
+        raise setup.blame(error) from None
     except FitError as error:
         if isinstance(data, Recording):
             raise

@@ -1,9 +1,12 @@
 """Warnings about how a run went. docs/warnings.md lists every code."""
 
+from scipy.special import fdtrc
+
 from diffrig.analysis.inputs import Measurements
 from diffrig.analysis.recording import Gap, Recording
-from diffrig.analysis.result import Notice
+from diffrig.analysis.result import Estimate, Notice
 
+WIDE_INTERVAL = 0.2  # half-width of a 95 % interval, over the value
 _CONSEQUENCES = {
     "pulse times": "Their count bins were kept.",
     "sensor rate": "Readings there are fewer.",
@@ -52,3 +55,26 @@ def too_short(data: Measurements, reason: str) -> list[Notice]:
         return [Notice("poorly-determined", f"{reason} Let the run go on.")]
     message = f"{reason} D then leans on the model's shape: record for longer, or widen the window."
     return [Notice("run-cut-short", message)]
+
+
+def wide_interval(name: str, found: Estimate, advice: str) -> list[Notice]:
+    """The warning for a result whose interval is too wide to lean on."""
+    half_width = (found.ci95[1] - found.ci95[0]) / 2 / abs(found.value)
+    if half_width <= WIDE_INTERVAL:
+        return []
+    message = (
+        f"The data fix {name} only to ±{half_width:.0%} (95 %), and an interval that wide is "
+        f"itself approximate. {advice}; `diffrig plan` shows what helps."
+    )
+    return [Notice("poorly-determined", message)]
+
+
+def excess_scatter(ratio: float, freedom: float, own_freedom: float = 1e9) -> list[Notice]:
+    """The warning for an external over internal variance that chance cannot explain."""
+    if fdtrc(freedom, min(own_freedom, 1e9), ratio) > 0.005:
+        return []
+    message = (
+        f"The data's variance is {ratio:.3g} times what their own errors allow, and the error "
+        "bar is widened to match. Look for a systematic error, or errors stated too small."
+    )
+    return [Notice("excess-scatter", message)]

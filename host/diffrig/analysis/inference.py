@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from diffrig.analysis import budget
+from diffrig.analysis import budget, checks
 from diffrig.analysis.badbins import dropped_notice
 from diffrig.analysis.curvefit import Found, Search, find, signal_part
 from diffrig.analysis.curves import draw_curves
@@ -28,7 +28,6 @@ from diffrig.analysis.schema import Baseline, CurveFit
 from diffrig.analysis.solver import solve
 from diffrig.errors import FitError
 
-POOR_RELATIVE_ERROR = 0.2  # half-width of D's 95 % interval
 _OTHER_BASELINES: dict[Baseline, tuple[Baseline, ...]] = {
     "none": ("constant", "linear"),
     "constant": ("linear",),
@@ -237,14 +236,8 @@ class Inference:
                 "the column holds raw counts."
             )
             result.warnings.append(Notice("excess-scatter", message))
-        half_width = (found.ci95[1] - found.ci95[0]) / 2 / found.value
-        if half_width > POOR_RELATIVE_ERROR:
-            message = (
-                f"The data fix D only to ±{half_width:.0%} (95 %), and an interval that wide is "
-                "itself approximate. Record more of the curve, or lower the noise; "
-                "`diffrig plan` shows which helps."
-            )
-            result.warnings.append(Notice("poorly-determined", message))
+        advice = "Record more of the curve, or lower the noise"
+        result.warnings += checks.wide_interval("D", found, advice)
 
     def _structure_notices(self, coloured: ColouredNoise, influence: Floats) -> list[Notice]:
         weighted = influence * self.relative_noise / self.root_weight
@@ -270,6 +263,6 @@ def _estimate(value: float, stderr: float, unit: str, freedom: float) -> Estimat
     found = budget.estimate(value, stderr, unit, freedom)
     if unit == budget.D_UNIT and value > 0:
         half = found.ci95[1] / value - 1
-        if half > POOR_RELATIVE_ERROR:  # ln D is the better-behaved, and D cannot be negative
+        if half > checks.WIDE_INTERVAL:  # ln D is the better-behaved, and D cannot be negative
             found.ci95 = (value * math.exp(-min(half, 50)), value * math.exp(min(half, 50)))
     return found

@@ -53,6 +53,11 @@ class Problem:
         free = tuple(name for name in self.free if name not in everyone) + tuple(terms)
         return replace(self, values=values, units=units, free=free, linear=self.linear | everyone)
 
+    def baseline(self, values: Values, series: Series) -> Floats | float:
+        """What a series would read with no signal."""
+        level, slope = (values[name] for name in BASELINES[series.channel])
+        return level + slope * (series.time_s - self.values["time_zero"]) if slope else level
+
     def expect(self, values: Values, names: Sequence[str] = ()) -> tuple[Floats, Floats]:
         """The expected readings of all series in turn, and their derivatives by `names`."""
         parts = [self._expect(series, values, names) for series in self.series]
@@ -65,9 +70,7 @@ class Problem:
     ) -> tuple[Floats, Floats]:
         level, slope = BASELINES[series.channel]
         signal, known = self.shape(values, series)
-        expected = signal + values[level]
-        if values[slope]:
-            expected += values[slope] * (series.time_s - self.values["time_zero"])
+        expected = signal + self.baseline(values, series)
         jacobian = np.empty((len(names), len(series)))
         for row, name in enumerate(names):
             if name in known:

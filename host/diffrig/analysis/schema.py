@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictInt, StrictStr, field_validator
 
 from diffrig.config import Section, quantity
+from diffrig.errors import InputError
 from diffrig.units import Measured
 
 Length = Annotated[Measured, quantity("cm")]
@@ -85,6 +86,10 @@ class Setup(Section):
     data: Data = Data()
     _source: str = "setup"  # the file that it came from
     _gas_tables: Any = None  # its [gas] tables, as written
+
+    def blame(self, error: InputError) -> InputError:
+        """The error, with this setup's file named if the fault lies in one of its [tables]."""
+        return InputError(f"{self._source}: {error}") if str(error).startswith("[") else error
 
     def molar_mass(self, gas: str) -> Measured | None:
         """A gas's molar mass in g/mol, or None if it is not known."""

@@ -28,7 +28,7 @@ def _lines(result: Result) -> list[str]:
     lines = [f"{first} = {format_estimate(main)}  ({result.method}; standard uncertainty)"]
     if main.stderr:
         low, high = (_like(end, main.value, main.stderr) for end in main.ci95)
-        alone = _like(main.stderr, main.value, main.stderr)
+        alone = f"{main.stderr:#.2g}".rstrip(".")
         lines.append(f"  from the data alone: ± {alone}, 95 % interval {low} to {high}")
     others = [(n, format_estimate(e)) for n, e in result.results.items() if n != first]
     lines += _table("Also found", others)
@@ -73,7 +73,7 @@ def _places(value: float, error: float) -> tuple[int, int]:
     """The power of ten to factor out, and the decimals that show two digits of the error."""
     size = math.floor(math.log10(max(abs(value), error)))
     power = 0 if -3 <= size < 5 else size
-    last = max(math.floor(math.log10(float(f"{error:.1e}"))) - 1, size - 7)
+    last = max(math.floor(math.log10(float(f"{error:.1e}"))) - 1, size - 6)
     return power, max(power - last, 0)
 
 
@@ -91,7 +91,9 @@ def _like(number: float, value: float, error: float) -> str:
 
 
 def _with_error(value: float, error: float, unit: str) -> str:
-    if _has_error(value, error):
+    if _has_error(value, error) and error < 1e-6 * abs(value):
+        text = f"{value:.7g} ± {error:.1e}"
+    elif _has_error(value, error):
         power, decimals = _places(value, error)
         text = f"{value / 10.0**power:.{decimals}f} ± {error / 10.0**power:.{decimals}f}"
         text = f"({text})e{power}" if power else text

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from diffrig.analysis import budget, checks, surroundings
 from diffrig.analysis.curvefit import Search, configure
 from diffrig.analysis.inference import Inference
@@ -11,11 +13,13 @@ from diffrig.analysis.methods.elution import model, peak, reading, validity
 from diffrig.analysis.methods.elution.reading import Experiment
 from diffrig.analysis.methods.elution.schema import Setup
 from diffrig.analysis.problem import Problem, Values, split
+from diffrig.analysis.rehearsal import Design, Rehearsal, rehearse_curve
 from diffrig.analysis.result import Notice, Result
+from diffrig.analysis.series import readings
 from diffrig.errors import FitError, InputError
 from diffrig.units import Measured
 
-__all__ = ["Setup", "fit"]
+__all__ = ["Setup", "fit", "rehearse"]
 
 _NO_PEAK = (
     "no peak stands out from the noise, so there is no D. Check that the sample was injected, "
@@ -57,6 +61,25 @@ def fit(setup: Setup, data: Measurements) -> Result:
     _name_branch(result, setup, values)
     validity.check(result, setup, values)
     return result
+
+
+def rehearse(setup: Setup, design: Design) -> Rehearsal:
+    """A peak read evenly for five standard deviations each way. The duration is the arrest's."""
+    given, planned = setup.conditions.velocity, setup.conditions.arrest_time
+    velocity = design.velocity_cm_s or (given.value if given else None)
+    if not velocity:
+        raise InputError('[conditions] velocity is missing. Add it, or give --velocity "3 cm/s".')
+    usual_s = planned.value if planned else 3 * setup.apparatus.length.value / velocity
+    arrest_s, points = design.duration_s or usual_s, design.points or 200
+    design = Design(design.true_d, arrest_s, points, design.noise or 0.01, None, velocity)
+    blank = readings(np.zeros(points), np.zeros(points))
+    experiment = Experiment(blank, Measured(0.0), Measured(arrest_s), False, 0.0, [])
+    problem = _problem(setup, experiment, setup.conditions.pressure)
+    values = problem.values | {"D": design.true_d[0], "velocity": velocity, "C0": 1.0}
+    top_s, width_s = _extent(values)
+    time_s = np.linspace(max(top_s - 5 * width_s, 0), top_s + 5 * width_s, points)
+    problem = replace(problem, values=values, series=(replace(blank, time_s=time_s),))
+    return rehearse_curve(design, problem, setup.fit, "constant")
 
 
 def _problem(setup: Setup, experiment: Experiment, pressure: Measured | None) -> Problem:
@@ -154,7 +177,7 @@ def _coverage(fitted: Inference) -> float:
 def _moments(fitted: Inference) -> dict[str, float]:
     values, (top_s, width_s) = fitted.values, _extent(fitted.values)
     series = fitted.problem.series[0].between(top_s - 6 * width_s, top_s + 6 * width_s)
-    baseline = values["baseline"] + values["baseline_slope"] * (series.time_s - values["time_zero"])
+    baseline = fitted.problem.baseline(values, series)
     return peak.moments(series.time_s - model.departure_s(values), series.level - baseline)
 
 

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from diffrig.analysis import budget, checks, surroundings
 from diffrig.analysis.curvefit import Search, rate_starts
@@ -11,11 +14,13 @@ from diffrig.analysis.inputs import Measurements
 from diffrig.analysis.methods.two_bulb import model, reading
 from diffrig.analysis.methods.two_bulb.schema import Setup
 from diffrig.analysis.problem import Problem, Values, split
+from diffrig.analysis.rehearsal import Design, Rehearsal, rehearse_curve
 from diffrig.analysis.result import Notice, Result
-from diffrig.analysis.series import Series
+from diffrig.analysis.schema import Baseline
+from diffrig.analysis.series import Series, counts, readings
 from diffrig.units import Measured
 
-__all__ = ["Setup", "fit"]
+__all__ = ["Setup", "fit", "rehearse"]
 
 _NOTHING_FOUND = (
     "no change stands out from the noise, so there is no D. Check that the valve opened, that "
@@ -44,7 +49,7 @@ def fit(setup: Setup, data: Measurements) -> Result:
     search = Search(
         rate_starts(first, opened_s, 1 / rate_per_cm2),
         lambda values: (opened_s - 10 * _lifetime_s(values), opened_s + 40 * _lifetime_s(values)),
-        "none" if setup.data.kind == "difference" else "constant",
+        _usual_baseline(setup),
         _NOTHING_FOUND,
     )
     fitted = Inference(problem, setup.fit, search)
@@ -59,6 +64,32 @@ def fit(setup: Setup, data: Measurements) -> Result:
         result.details["mass_factor"] = _mass_factor(fitted.values)
     _check(result, fitted, data)
     return result
+
+
+def rehearse(setup: Setup, design: Design) -> Rehearsal:
+    """One detector for four time constants, a fiftieth of that before the valve opens.
+
+    A counter's background is a fifth of the tracer's starting rate.
+    """
+    points, blank = design.points or 256, readings(np.zeros(1), np.zeros(1))
+    problem = _problem(setup, [blank], {"time_zero": Measured(0.0)})
+    duration_s = design.duration_s or 4 * _lifetime_s(problem.values | {"D": design.true_d[0]})
+    edges_s = np.linspace(0, duration_s, points + 1) - points // 50 * duration_s / points
+    if setup.data.kind in (None, "counts", "pulses"):
+        rate = design.count_rate or 100.0
+        design = Design(design.true_d, duration_s, points, None, rate)
+        series = counts(edges_s[:-1], edges_s[1:], np.zeros(points))
+        values = {"amplitude": rate, "baseline": rate / 5}
+    else:
+        design = Design(design.true_d, duration_s, points, design.noise or 0.01)
+        series, values = readings(edges_s[1:], np.zeros(points)), {"amplitude": 1.0}
+    problem = _problem(setup, [series], {"time_zero": Measured(0.0)})
+    problem = replace(problem, values=problem.values | values)
+    return rehearse_curve(design, problem, setup.fit, _usual_baseline(setup))
+
+
+def _usual_baseline(setup: Setup) -> Baseline:
+    return "none" if setup.data.kind == "difference" else "constant"
 
 
 def _problem(setup: Setup, series: Sequence[Series], constants: dict[str, Measured]) -> Problem:

@@ -1,0 +1,247 @@
+"""The ternary diaphragm cell: four coefficients from samples of two solutes."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from diffrig.analysis import budget, checks, surroundings
+from diffrig.analysis.curvefit import fixed_value
+from diffrig.analysis.inputs import Measurements, scale_to
+from diffrig.analysis.intervals import refine_intervals
+from diffrig.analysis.methods.diaphragm import diagnosis, reading
+from diffrig.analysis.methods.diaphragm.model import NAMES, Adjustment, Samples, propagate
+from diffrig.analysis.methods.diaphragm.schema import Setup
+from diffrig.analysis.recording import Floats, Recording
+from diffrig.analysis.rehearsal import Design, Rehearsal
+from diffrig.analysis.result import Result
+from diffrig.analysis.solver import Objective, Solution, solve
+from diffrig.errors import FitError, InputError, suggest
+from diffrig.units import Measured
+
+__all__ = ["Setup", "fit", "rehearse"]
+
+_NOTHING_FOUND = (
+    "the differences between the compartments do not fall by more than their errors, so there "
+    "is no D. Check the assays and the starting differences, or run for longer."
+)
+_PER_KELVIN = 0.025  # d ln D / dT in water at room temperature, mostly from its viscosity
+_USUAL_ERROR = 0.002
+_SMALLEST_ASSAY = 0.01  # of the largest: below this, a relative error stops shrinking
+
+
+def fit(setup: Setup, data: Measurements) -> Result:
+    """Adjust D, and every observation, by Deming's generalised least squares."""
+    samples = reading.read(setup, data)
+    choice = setup.fit.initial_differences
+    shared = choice == "shared" if choice else isinstance(data, Recording)
+    stated, relative = setup.data.concentration_error is not None, None
+    for _ in range(1 if stated else 3):  # an unstated error is found from the scatter
+        variances = _variances(setup, samples, relative)
+        adjustment = _adjustment(setup, samples, variances, _start(setup, samples), shared)
+        freedom = len(adjustment.objective.readings) - len(adjustment.start)
+        if freedom < 1:
+            raise FitError(
+                f"{len(adjustment.rows)} assays are too few for {len(adjustment.free)} "
+                "coefficients. Take more samples, or fit several experiments together."
+            )
+        objective, best, tethered = _solve(adjustment)
+        ratio = best.cost / freedom
+        relative = max((relative or _USUAL_ERROR) * math.sqrt(ratio), 1e-9)
+    inflation = max(ratio, 1.0)
+    _require_diffusion(adjustment, best, inflation)
+
+    result = Result(
+        setup.method, {}, details={"variance_ratio": ratio, "points": len(adjustment.rows)}
+    )
+    result.details["initial_differences"] = "shared" if shared else "each-row"
+    result.warnings += checks.excess_scatter(ratio, freedom) if stated else []
+    certainty = math.inf if stated and not result.warnings else freedom
+    covariance = best.inverse_curvature()
+    gradients = {NAMES[at]: np.eye(len(covariance))[row] for row, at in enumerate(adjustment.free)}
+    for name, value in adjustment.report(best.parameters).items():
+        variance = gradients[name] @ covariance @ gradients[name] if name in gradients else 0.0
+        stderr = math.sqrt(variance * inflation)
+        result.results[name] = budget.estimate(value, stderr, budget.D_UNIT, certainty)
+    result.details["degrees_of_freedom"] = dict.fromkeys(NAMES, min(certainty, 1e6))
+    _add_apparatus(result, setup, adjustment, best, shared)
+    sigma = np.sqrt(inflation / best.weight)
+    refine_intervals(
+        result,
+        setup.fit,
+        objective,
+        best,
+        gradients,
+        adjustment.report,
+        lambda random: random.normal(best.expected, sigma),
+    )
+    diagnosis.describe(result, adjustment, best.parameters, variances)
+    diagnosis.check(result, adjustment, data, tethered=tethered)
+    marks = data.marks if isinstance(data, Recording) else []
+    first_s = next((at for at, mark in marks if mark == setup.data.start_mark), 0.0)
+    around = surroundings.observe(setup, data, first_s, first_s + float(samples.time_s.max()))
+    around.report(result, per_kelvin=_PER_KELVIN, pressure_power=0.0)
+    return result
+
+
+def rehearse(setup: Setup, design: Design) -> Rehearsal:
+    """Evenly spaced samples of the empty compartment, in each experiment that the setup lists."""
+    d, beta = np.array(design.true_d), setup.apparatus.cell_constant.value
+    given = setup.conditions.initial_difference_x, setup.conditions.initial_difference_y
+    experiments = max(map(len, given))
+    if not all(len(amounts) in (1, experiments or 1) for amounts in given):
+        raise InputError("[conditions] needs initial_difference_x and _y, as many of each.")
+    unit, points = given[0][0].unit, design.points or 8
+    if points * experiments > reading.MAX_ROWS:
+        raise InputError(f"a diaphragm fit takes at most {reading.MAX_ROWS} samples.")
+    duration_s = design.duration_s or 1 / (beta * min(d[0], d[3]))
+    experiment = np.repeat(np.arange(experiments), points)
+    starts = [
+        [reading.in_unit(amounts[n % len(amounts)], unit, "[conditions]") for amounts in given]
+        for n in experiment.tolist()
+    ]
+    initial = np.array([[start.value for start in row] for row in starts])
+    sigma = np.array([[start.sigma for start in row] for row in starts])
+    time_s = np.tile(np.linspace(0, duration_s, points + 1)[1:], experiments)
+    empty = (initial - propagate(d, beta * time_s, initial)[0]) / 2
+    unsampled = np.full_like(empty, np.nan)
+    samples = Samples(time_s, unsampled, empty, unsampled > 0, initial, sigma, experiment, unit)
+    variances = _variances(setup, samples, design.noise)
+    shared = setup.fit.initial_differences == "shared"
+    adjustment = _adjustment(setup, samples, variances, d, shared)
+    noise = design.noise or _relative_error(setup)
+    design = Design(design.true_d, duration_s, points, noise)
+    return Rehearsal(design, adjustment.objective, adjustment.start, adjustment.report)
+
+
+def _relative_error(setup: Setup) -> float | None:
+    """The assays' relative error, or None if the setup gives it as a concentration."""
+    error = setup.data.concentration_error
+    if error is None:
+        return _USUAL_ERROR
+    scale = scale_to(error.unit, "") if error.unit else 1.0
+    return scale and scale * error.measured.value
+
+
+def _variances(setup: Setup, samples: Samples, relative: float | None) -> tuple[Floats, Floats]:
+    """The variance of each assay of the full compartment, and of the empty one."""
+    assays = abs(np.array([samples.full, samples.empty]))
+    error = setup.data.concentration_error
+    if (relative := relative or _relative_error(setup)) or error is None:
+        largest = np.nanmax([*assays, abs(samples.initial)], axis=(0, 1), initial=0.0)
+        floor = _SMALLEST_ASSAY * np.where(largest > 0, largest, largest.max() or 1.0)
+        sigma = (relative or 0.0) * np.maximum(assays, floor)
+    else:
+        sigma = (
+            0 * assays + reading.in_unit(error, samples.unit, "[data] concentration_error").value
+        )
+    return sigma[0] ** 2, sigma[1] ** 2
+
+
+def _held(setup: Setup) -> dict[str, Measured]:
+    for name in setup.fit.fixed:
+        if name not in NAMES:
+            raise InputError(f"[fit] fixed: there is no parameter '{name}'. {suggest(name, NAMES)}")
+    if len(setup.fit.fixed) == len(NAMES):
+        raise InputError("[fit] fixed leaves nothing to fit. Free at least one parameter.")
+    return {name: fixed_value(name, text, budget.D_UNIT) for name, text in setup.fit.fixed.items()}
+
+
+def _start(setup: Setup, samples: Samples) -> Floats:
+    """The slopes of ln Δc against βt on the diagonal, and no coupling."""
+    beta_t = setup.apparatus.cell_constant.value * samples.time_s
+    slopes = []
+    for difference, initial in zip(samples.difference.T, samples.initial.T, strict=True):
+        rows = (difference * initial > 0) & (beta_t > 0)
+        weighted = beta_t[rows] * difference[rows] ** 2
+        fall = np.log(initial[rows] / difference[rows])
+        slopes.append(float(weighted @ fall / (weighted @ beta_t[rows])) if rows.any() else 0.0)
+    if max(slopes) <= 0 or not np.any(
+        np.nanmax(samples.empty, 0, initial=-np.inf) > np.nanmin(samples.empty, 0, initial=np.inf)
+    ):
+        raise FitError(_NOTHING_FOUND)
+    first, second = (slope if slope > 0 else max(slopes) for slope in slopes)
+    return np.array([first, 0.0, 0.0, second])
+
+
+def _adjustment(
+    setup: Setup, samples: Samples, variances: tuple[Floats, Floats], d: Floats, shared: bool
+) -> Adjustment:
+    held = _held(setup)
+    return Adjustment(
+        samples,
+        np.where(samples.both_sampled, variances[0], 0.0) + variances[1],
+        setup.data.time_error.value,
+        setup.apparatus.cell_constant.value,
+        np.array([held[name].value if name in held else d[at] for at, name in enumerate(NAMES)]),
+        np.array([at for at, name in enumerate(NAMES) if name not in held]),
+        shared=shared,
+    )
+
+
+def _solve(adjustment: Adjustment) -> tuple[Objective, Solution, bool]:
+    """The solution, and whether D had to be tethered because the data leave part of it open.
+
+    A tether is an extra observation that each element equals its start, to within the size of
+    the diagonal. It lets the rest be reported, with the open part's error showing as huge.
+    """
+    plain = adjustment.objective
+    try:
+        best = solve(plain, adjustment.start)
+        best.inverse_curvature()
+    except FitError:
+        count = len(adjustment.free)
+        tie = np.eye(len(adjustment.start), count)
+
+        def model(parameters: Floats) -> tuple[Floats, Floats]:
+            expected, jacobian = plain.model(parameters)
+            return np.append(expected, parameters[:count]), np.hstack([jacobian, tie])
+
+        readings = np.append(plain.readings, adjustment.start[:count])
+        weight = np.append(np.asarray(plain.weight), plain.step_limit[:count] ** -2)
+        tethered = replace(plain, model=model, readings=readings, weight=weight)
+        return tethered, solve(tethered, adjustment.start), True
+    return plain, best, False
+
+
+def _require_diffusion(adjustment: Adjustment, best: Solution, inflation: float) -> None:
+    """The fit must beat compartments that never change, by more than noise could."""
+    count = len(adjustment.rows)
+    observed, weight = adjustment.objective.readings[:count], best.weight[:count]
+    groups = 2 * adjustment.samples.experiment[adjustment.rows] + adjustment.solutes
+    level = np.bincount(groups, observed * weight) / (np.bincount(groups, weight) + 1e-300)
+    unchanging = float(weight @ (observed - level[groups]) ** 2)
+    if np.bincount(groups).max() > 1 and unchanging - best.cost < 30 * inflation:
+        raise FitError(_NOTHING_FOUND)
+
+
+def _add_apparatus(
+    result: Result, setup: Setup, adjustment: Adjustment, best: Solution, shared: bool
+) -> None:
+    beta, free = setup.apparatus.cell_constant, adjustment.free.tolist()
+    influence = best.inverse_curvature() @ (best.jacobian * best.weight)
+    # How far D moves if one solute's starting difference is wrong in the same way in every row.
+    common = {}
+    place = adjustment.tied - len(free)
+    for at, solute in enumerate("" if shared else "xy"):
+        own = np.flatnonzero(np.isin(place, np.flatnonzero(adjustment.initial_solute == at)))
+        columns = len(adjustment.rows) + own
+        common[f"initial_difference_{solute}"] = (
+            influence[:, columns] @ best.weight[columns] ** -0.5
+        )
+    for name, held in _held(setup).items():
+        d = adjustment.d.copy()
+        adjustment.d[NAMES.index(name)] += held.sigma
+        moved = adjustment.objective.model(best.parameters)[0]
+        adjustment.d[:] = d
+        common[name] = influence[:, : len(moved)] @ (moved - best.expected[: len(moved)])
+    bounds = result.details["bounds_from_cell_constant"] = {}
+    for row, at in enumerate(free):
+        value = result.results[NAMES[at]].value
+        shares = {key: float(moves[row]) for key, moves in common.items()}
+        budget.add_shares(
+            result, NAMES[at], shares | {"cell_constant": value * beta.sigma / beta.value}
+        )
+        # The data fix only βD, so a refit at another β is this exactly.
+        ends = [beta.value + sign * beta.sigma for sign in (1, -1)]
+        bounds[NAMES[at]] = sorted(value * beta.value / end for end in ends if end > 0)

@@ -1,0 +1,136 @@
+"""Membrane permeation: the transient after gas meets one face of a sheet."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from diffrig.analysis import budget, checks, surroundings
+from diffrig.analysis.curvefit import Search, rate_starts
+from diffrig.analysis.inference import Inference
+from diffrig.analysis.inputs import Measurements
+from diffrig.analysis.methods.permeation import classical, reading
+from diffrig.analysis.methods.permeation.model import Transient
+from diffrig.analysis.methods.permeation.schema import Setup
+from diffrig.analysis.methods.permeation.solubility import flux_per_signal, solubility
+from diffrig.analysis.problem import Problem, Slopes, Values, split
+from diffrig.analysis.recording import Floats
+from diffrig.analysis.rehearsal import Design, Rehearsal, rehearse_curve
+from diffrig.analysis.result import Notice, Result
+from diffrig.analysis.series import Series, readings
+from diffrig.errors import InputError
+from diffrig.units import Measured
+
+__all__ = ["Setup", "fit", "rehearse"]
+
+_NOTHING_FOUND = (
+    "no breakthrough stands out from the noise, so there is no D. Check that the gas reached "
+    "the membrane and that the detector works, or record for longer."
+)
+_UNITS = {"D": budget.D_UNIT, "C0": "mol/cm3", "permeability": "mol/(cm s atm)"}
+_PER_KELVIN = 0.04  # d ln D / dT for an activation energy of 30 kJ/mol at room temperature
+
+
+def fit(setup: Setup, data: Measurements) -> Result:
+    """Fit D, the steady signal and the baseline; from them, the solubility if it can be had."""
+    experiment = reading.read(setup, data)
+    series, zero_s = experiment.series, experiment.time_zero_s.value
+    around = surroundings.observe(setup, data, zero_s, float(series.time_s[-1]))
+    transient = _transient(setup, experiment.upstream)
+    problem = _problem(
+        setup, series, transient, around.means | {"time_zero": experiment.time_zero_s}
+    )
+    thickness_cm2 = setup.apparatus.thickness.value**2
+
+    def span(values: Values) -> tuple[float, float]:
+        crossing_s = math.inf if transient.upstream else thickness_cm2 / values["D"]
+        return zero_s - 2 * crossing_s, zero_s + 10 * crossing_s
+
+    starts = rate_starts(series, zero_s, thickness_cm2 / 6)
+    fitted = Inference(problem, setup.fit, Search(starts, span, "constant", _NOTHING_FOUND))
+    derive = partial(_derive, unit=series.unit, cumulative=transient.cumulative)
+    result = fitted.result(setup.method, derive, _UNITS)
+    result.warnings[:0] = experiment.notices
+    result.details["solver"] = "crank-nicolson" if transient.upstream else "series"
+    classical.add_estimates(result, fitted, transient)
+    around.report(result, per_kelvin=_PER_KELVIN)
+    _check(result, fitted, data)
+    return result
+
+
+def rehearse(setup: Setup, design: Design) -> Rehearsal:
+    """A transient that runs for L²/D, read evenly."""
+    duration_s = design.duration_s or setup.apparatus.thickness.value**2 / design.true_d[0]
+    design = Design(design.true_d, duration_s, design.points or 200, design.noise or 0.01)
+    time_s = np.linspace(0, duration_s, (design.points or 0) + 1)[1:]
+    transient = _transient(setup, None)
+    problem = _problem(setup, readings(time_s, time_s), transient, {"time_zero": Measured(0.0)})
+    return rehearse_curve(design, problem, setup.fit, "constant")
+
+
+def _transient(setup: Setup, upstream: tuple[Floats, Floats] | None) -> Transient:
+    return Transient(setup.data.kind == "cumulative", setup.data.transient == "decay", upstream)
+
+
+def _problem(
+    setup: Setup, series: Series, transient: Transient, constants: dict[str, Measured]
+) -> Problem:
+    conditions = {
+        "electrons": setup.conditions.electrons,
+        "sweep_flow": setup.conditions.sweep_flow,
+    }
+    values, sigmas = split(dict(setup.apparatus) | conditions | constants)
+    unit = f"{series.unit}/s" if transient.cumulative and series.unit else series.unit
+    problem = Problem(
+        (series,),
+        transient,
+        values | {"D": 1.0, "steady_signal": 1.0},
+        ("D", "steady_signal"),
+        {"D": budget.D_UNIT, "steady_signal": unit, "time_zero": "s"},
+        frozenset({"steady_signal"}),
+        frozenset({"D", "C0"}),
+        sigmas,
+    )
+    if "C0" not in setup.fit.fixed:
+        return problem
+    if not flux_per_signal(values, series.unit, cumulative=transient.cumulative):
+        raise InputError(
+            "[fit] fixed.C0 needs a signal that converts to moles. Give the signal's unit, the "
+            "area, and the electrons, sweep flow or downstream volume."
+        )
+    sign = math.copysign(1, series.value[-1] - series.value[0])
+    sign *= -1 if transient.decay and not transient.cumulative else 1
+
+    def with_known_solubility(values: Values, part: Series) -> tuple[Floats, Slopes]:
+        per_signal = flux_per_signal(values, series.unit, cumulative=transient.cumulative) or 1.0
+        steady = sign * values["C0"] * values["D"] / values["thickness"] / per_signal
+        return transient(values | {"steady_signal": steady}, part)[0], {}
+
+    units = {"D": budget.D_UNIT, "C0": _UNITS["C0"], "time_zero": "s"}
+    return replace(problem, shape=with_known_solubility, free=("D",), units=units)
+
+
+def _derive(values: Values, unit: str, cumulative: bool) -> Values:
+    derived = {"D": values["D"]}
+    if per_signal := flux_per_signal(values, unit, cumulative=cumulative):
+        flux = values["steady_signal"] * per_signal
+        derived["C0"] = values.get("C0") or solubility(flux, values["thickness"], values["D"])
+        if "pressure" in values:
+            derived["permeability"] = values["D"] * derived["C0"] / values["pressure"]
+    return derived
+
+
+def _check(result: Result, fitted: Inference, data: Measurements) -> None:
+    values, series = fitted.values, fitted.problem.series[0]
+    tau = (series.time_s - values["time_zero"]) * values["D"] / values["thickness"] ** 2
+    result.details["final_tau"] = float(tau[-1])
+    if tau[-1] < 0.3:
+        reason = f"The record ends at Dt/L² = {tau[-1]:.2f}; the flux is not steady until 0.5."
+        result.warnings += checks.too_short(data, reason)
+    if np.count_nonzero((tau > 0.03) & (tau < 0.5)) < 3:
+        message = (
+            "Under three readings fall on the transient itself. Read more often, or use a "
+            "thicker membrane."
+        )
+        result.warnings.append(Notice("poorly-determined", message))

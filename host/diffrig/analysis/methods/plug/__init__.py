@@ -1,0 +1,189 @@
+"""The porous plug: two gases diffuse past each other in the steady state."""
+
+import math
+
+import numpy as np
+
+from diffrig.analysis import budget, checks, surroundings
+from diffrig.analysis.inputs import Measurements
+from diffrig.analysis.methods.plug import model, reading
+from diffrig.analysis.methods.plug.reading import INPUTS, Rows
+from diffrig.analysis.methods.plug.schema import Setup
+from diffrig.analysis.problem import Values, split
+from diffrig.analysis.recording import Floats, Recording
+from diffrig.analysis.rehearsal import Design, Rehearsal
+from diffrig.analysis.result import Curve, Notice, Result
+from diffrig.analysis.solver import Objective
+from diffrig.errors import FitError, InputError
+from diffrig.units import Measured
+
+__all__ = ["Setup", "fit", "rehearse"]
+
+_ASSUMED_ERROR = 0.02  # of each input, for a lone row that states none
+_GRAHAM_TOLERANCE = 0.05
+
+
+def fit(setup: Setup, data: Measurements) -> Result:
+    """D from each row, and their mean."""
+    rows = reading.read(setup, data)
+    windows = data.windows if isinstance(data, Recording) else [(-math.inf, math.inf)]
+    around = surroundings.observe(setup, data, windows[0][0], windows[-1][1])
+    result = Result(setup.method, {}, rows.notices)
+    values, sigmas = split(_constants(setup, around.means, result))
+    each = model.conductance(rows.values)
+    values["conductance"] = mean = float(each.mean())
+    slopes = model.log_slopes(rows.values)
+    relative = _relative_errors(setup, rows, result)
+    own = each * np.linalg.norm(slopes * relative, axis=1)
+    stderr, freedom = _error_of_mean(each, own, rows.degrees_of_freedom, result)
+    if not stderr < mean:
+        raise FitError("the rows disagree by more than their mean, so there is no D. Check them.")
+    by_constant = budget.sensitivities(_derive, values, sigmas)
+    for name, value in _derive(values).items():
+        result.results[name] = budget.estimate(value, stderr * value / mean, budget.D_UNIT, freedom)
+        shares = {key: by_constant[name][key] * sigma for key, sigma in sigmas.items()}
+        for key, share in rows.shared.items():
+            shares[f"{key} curve"] = value * share * float(slopes[:, INPUTS.index(key)].mean())
+        budget.add_shares(result, name, shares)
+    around.report(result)
+    if "pressure" not in result.conditions and (room := setup.conditions.room_pressure):
+        result.conditions["pressure"] = budget.stated(room, "atm")
+    _describe_rows(result, rows, each / mean, own / mean)
+    _check_graham(result, setup, rows, relative)
+    result.warnings += checks.wide_interval("D", result.results["D"], "Measure more rows")
+    return result
+
+
+def rehearse(setup: Setup, design: Design) -> Rehearsal:
+    """Rows in which each gas picks up 1 % of the other, and every input is equally noisy."""
+    design = Design(design.true_d, None, design.points or 4, design.noise or 0.01)
+    truth = np.tile([1.0, 1.0, 0.01, 0.01], design.points or 0)
+    scale = design.true_d[0] / float(model.conductance(truth[:4]))
+    identity = np.eye(len(truth))
+
+    def report(readings: Floats) -> dict[str, float]:
+        if readings.min() <= 0:
+            raise FitError("an input is not above zero")
+        return {"D": scale * float(model.conductance(readings.reshape(-1, 4)).mean())}
+
+    weight = ((design.noise or 0) * truth) ** -2
+    objective = Objective(lambda p: (p, identity), truth, weight, np.full(len(truth), math.inf))
+    return Rehearsal(design, objective, truth, report)
+
+
+def _constants(
+    setup: Setup, means: dict[str, Measured], result: Result
+) -> dict[str, Measured | None]:
+    conditions, beta = setup.conditions, setup.apparatus.cell_constant
+    if "temperature" in means and not conditions.room_temperature:
+        raise InputError(
+            "[conditions] room_temperature is missing. Add the temperature at which the flows "
+            "are metered."
+        )
+    if not isinstance(beta, Measured):
+        if "temperature" not in means:
+            raise InputError(
+                "[conditions] temperature is missing, and cell_constant depends on it."
+            )
+        at, known = means["temperature"].value, [row[0] for row in beta]
+        if not known[0] - 5 <= at <= known[-1] + 5:
+            message = (
+                f"The cell constant is known from {known[0]:g} to {known[-1]:g} K, and the nearest "
+                f"is used at {at:.1f} K. Calibrate at this temperature."
+            )
+            result.warnings.append(Notice("outside-calibration", message))
+        beta = Measured(
+            float(np.interp(at, known, [row[1].value for row in beta])),
+            float(np.interp(at, known, [row[1].sigma for row in beta])),
+        )
+    result.details["cell_constant_per_cm"] = beta.value
+    room = {
+        "room_temperature": conditions.room_temperature,
+        "room_pressure": conditions.room_pressure,
+    }
+    return {"cell_constant": beta} | room | means
+
+
+def _derive(values: Values) -> Values:
+    d = values["cell_constant"] * values["conductance"]
+    if "temperature" in values:
+        d *= values["temperature"] / values["room_temperature"]
+    # Where only one pressure is known, the plug and the flowmeters are both open to it.
+    metered = values.get("room_pressure") or values.get("pressure")
+    if not metered:
+        return {"D": d}
+    return {"D": d * metered / values.get("pressure", metered), "D_1atm": d * metered}
+
+
+def _relative_errors(setup: Setup, rows: Rows, result: Result) -> Floats:
+    flow, fraction = (
+        e.value if e else 0.0 for e in (setup.data.flow_error, setup.data.fraction_error)
+    )
+    relative = np.hypot([flow, flow, fraction, fraction], rows.errors / rows.values)
+    if len(relative) == 1 and not relative.any():
+        message = (
+            f"One row shows no scatter, so each input is assumed good to {_ASSUMED_ERROR:.0%}. "
+            "Set [data] flow_error and fraction_error, or measure more rows."
+        )
+        result.warnings.append(Notice("poorly-determined", message))
+        return relative + _ASSUMED_ERROR
+    return np.asarray(relative)
+
+
+def _error_of_mean(
+    each: Floats, own: Floats, freedom: float, result: Result
+) -> tuple[float, float]:
+    """From the rows' own errors, scaled up if they scatter more; else from the scatter alone."""
+    count = len(each)
+    internal = float(np.linalg.norm(own)) / count
+    if count == 1:
+        return internal, freedom
+    external = float(each.std(ddof=1)) / math.sqrt(count)
+    if internal < 1e-12 * each.mean():
+        if not external:
+            message = (
+                "The rows are identical, so they show no error. Set [data] flow_error and "
+                "fraction_error."
+            )
+            result.warnings.append(Notice("poorly-determined", message))
+        return external, count - 1
+    ratio = result.details["variance_ratio"] = (external / internal) ** 2
+    excess = checks.excess_scatter(ratio, count - 1, freedom)
+    result.warnings += excess
+    return max(internal, external), count - 1 if excess else freedom
+
+
+def _describe_rows(result: Result, rows: Rows, each: Floats, own: Floats) -> None:
+    """`each` and `own` are every row's value and error, over the mean."""
+    of_a, of_b = model.crossing(rows.values)
+    result.details["rows"] = [
+        {name: found.value * share for name, found in result.results.items()}
+        | {"a_crossing_cm3_s": a, "b_crossing_cm3_s": b}
+        for share, a, b in zip(each.tolist(), of_a.tolist(), of_b.tolist(), strict=True)
+    ]
+    d, count = result.results["D"].value, len(each)
+    sigma = own if own.min() > 1e-12 else np.full(count, each.std(ddof=1) or 1.0)
+    shown = slice(None, None, -(-count // 2000))
+    x, y, mean, residual = np.array(
+        [np.arange(1.0, count + 1), each * d, np.full(count, d), (each - 1) / sigma]
+    )[:, shown].tolist()
+    result.curves = [Curve("D", "row", "D (cm2/s)", x, y, mean, residual, [True] * len(x))]
+
+
+def _check_graham(result: Result, setup: Setup, rows: Rows, relative: Floats) -> None:
+    of_a, of_b = model.crossing(rows.values)
+    ratios = of_b / of_a
+    ratio = result.details["crossing_ratio"] = float(ratios.mean())
+    masses = [mass.value for gas in setup.gases if (mass := setup.molar_mass(gas))]
+    if len(masses) < 2:
+        return
+    expected = result.details["graham_ratio"] = math.sqrt(masses[0] / masses[1])
+    noise = max(float(np.linalg.norm(relative)) / len(ratios), float(ratios.std()) / abs(ratio))
+    if abs(ratio / expected - 1) > _GRAHAM_TOLERANCE + 3 * noise:
+        higher = setup.gases[ratio > expected]
+        message = (
+            f"{ratio:.3g} volumes of {setup.gases[1]} cross for each of {setup.gases[0]}, where "
+            f"Graham's law gives {expected:.3g}. The {higher} side seems to be at the higher "
+            "pressure: balance the two faces, and check the analysers and the order of gases."
+        )
+        result.warnings.append(Notice("unequal-pressure", message))

@@ -59,6 +59,11 @@ def cell_constant_from_runs(
                 f"{label} was fitted with no {cell.key}. Put a rough one under [apparatus], refit "
                 "the run, and calibrate again."
             )
+        if known is None and (result.prediction or {}).get("regime", "bulk") != "bulk":
+            raise InputError(
+                f"In {label} the capillary's wall slows diffusion, so its D is not known well "
+                "enough. Calibrate at a higher pressure."
+            )
     used = np.array([result.details["cell_constant"] for result in results])
     kelvin = runs.values("temperature").value
     measured = runs.values(cell.measures)

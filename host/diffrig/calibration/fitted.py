@@ -66,8 +66,10 @@ def fit_calibrated(
     result.calibrations = [{"key": use.key, **use.calibration.describe()} for use in uses]
     cell = CELL_CONSTANTS.get(result.method)
     if cell and cell.key in document.get("apparatus", {}):
-        used = parse_quantity(document["apparatus"][cell.key], cell.unit)
-        result.details["cell_constant"] = used.value
+        result.details["cell_constant"] = (
+            result.details.get("cell_constant_per_cm")  # a plug's may come from a table
+            or parse_quantity(document["apparatus"][cell.key], cell.unit).value
+        )
     return result
 
 

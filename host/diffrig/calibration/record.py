@@ -32,7 +32,7 @@ class Calibration(BaseModel):
     reading_unit: str
     unit: str
     centre: float = 0.0
-    half_width: float = Field(1.0, gt=0)
+    half_width: float = Field(default=1.0, gt=0)
     coefficients: list[float] = Field(min_length=1, max_length=8)
     covariance: list[list[float]]
     valid: tuple[float, float] | None = None  # the range of x that the points cover

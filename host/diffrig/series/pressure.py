@@ -54,7 +54,8 @@ def _bosanquet(atm: Floats, d: Values) -> tuple[Regression, list[str]]:
     if len(atm) > 2 or errors is not None:
         # The resistances themselves may come out as zero or less, which their logarithms cannot.
         def resistances(p: Floats, x: Floats) -> Floats:
-            return -np.log(np.maximum(p[0] * x / math.exp(bulk) + p[1] / math.exp(wall), 1e-300))
+            total: Floats = p[0] * x / math.exp(bulk) + p[1] / math.exp(wall)
+            return -np.log(np.maximum(total, 1e-300))
 
         trial = regress(resistances, [0.5, 0.5], atm, logs, errors)
         significance = trial.parameters / trial.stderr

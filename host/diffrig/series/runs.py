@@ -55,15 +55,16 @@ class Runs:
                     f"{label} has no {name}, which this series needs. Give it in the setup or "
                     "the table, or leave that run out."
                 )
-            if not math.isfinite(each.value) or (positive and each.value <= 0):
-                raise InputError(f"{label}: {name} is {each.value:g}, but must be above zero.")
+            value = math.nan if each.value is None else each.value  # as a store keeps NaN
+            if not math.isfinite(value) or (positive and value <= 0):
+                raise InputError(f"{label}: {name} is {value:g}, but must be above zero.")
             found.append(each)
-        value, stderr, whole = np.array(
+        values, stderr, whole = np.array(
             [(each.value, each.stderr, each.uncertainty) for each in found], dtype=float
         ).T
         apparatus = np.sqrt(np.maximum(np.nan_to_num(whole**2 - stderr**2), 0))
-        shared = float(apparatus.mean() / (np.abs(value).mean() or 1))
-        return Values(name, found[0].unit, value, stderr if (stderr > 0).all() else None, shared)
+        shared = float(apparatus.mean() / (np.abs(values).mean() or 1))
+        return Values(name, found[0].unit, values, stderr if (stderr > 0).all() else None, shared)
 
     def span(self, name: str) -> tuple[float, float]:
         """The lowest and highest value of a condition, among the runs that know it."""

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import diffrig
 from diffrig.analysis.result import Result
 from diffrig.errors import InputError
+from diffrig.store import open_store
 
 _REFERENCE = re.compile(r"last|(\d{1,9})(?:-(\d{1,9}))?")
 
@@ -21,7 +21,7 @@ def stored_results(
 ) -> tuple[dict[str, Result], list[int]]:
     """Each run's latest result by its label, and the runs in a range that have none."""
     results, unfitted = {}, []
-    with diffrig.open_store(store_path) as store:
+    with open_store(store_path, create=False) as store:
         for reference in references:
             match = _REFERENCE.fullmatch(reference)
             if in_range := match and match[2]:

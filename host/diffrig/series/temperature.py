@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from diffrig.analysis.budget import D_UNIT, estimate
 from diffrig.analysis.recording import Floats
 from diffrig.analysis.result import Notice, Result
-from diffrig.errors import InputError
+from diffrig.errors import FitError, InputError
 from diffrig.series.outcome import add_apparatus, add_fit, from_logarithm
 from diffrig.series.regression import Regression, regress
 from diffrig.series.runs import Runs
@@ -20,6 +21,7 @@ GAS_CONSTANT_KJ = 8.314462618e-3  # kJ/(mol K)
 DILUTE_EXPONENTS = (1.5, 2.0)
 _X_LABEL = "temperature (K)"
 _POOR_RMS = 0.05
+_UNDETERMINED = 3.0  # in ln ε; on the steepest curve the error has no bound
 _EPSILONS_K = (2.0, 5000.0)
 
 
@@ -101,15 +103,19 @@ def lennard_jones(runs: Runs) -> Result:
     logs = np.log(d.value)
 
     def model(p: Floats, t: Floats) -> Floats:
-        return np.log(chapman_enskog(a, b, Potential(1.0, math.exp(min(p[1], 50))), t)) - 2 * p[0]
+        potential = Potential(1.0, math.exp(np.clip(p[1], -50, 50)))
+        return np.log(chapman_enskog(a, b, potential, t)) - 2 * float(p[0])
 
     wells = np.log(np.geomspace(*_EPSILONS_K, 120))
     curves = np.array([model(np.array([0, well]), kelvin) for well in wells])
-    best, *rivals = _minima(curves - logs, d.relative_errors)
+    best, *rivals = _minima(curves, logs, d.relative_errors)
     start = [float(np.mean(curves[best] - logs)) / 2, wells[best]]
-    steepest = int(np.ptp(curves, axis=1).argmax())
     result = Result("series: lennard-jones", {})
-    if best in (0, len(wells) - 1) or abs(best - steepest) <= 1:
+    free = None
+    if 0 < best < len(wells) - 1:
+        with suppress(FitError):
+            free = regress(model, start, kelvin, logs, d.relative_errors)
+    if free is None or free.stderr[1] > _UNDETERMINED:
         # D rises more, or less, steeply than any ε allows, so only σ is left to fit.
         fit = regress(
             lambda p, t: model(np.array([p[0], start[1]]), t),
@@ -119,7 +125,7 @@ def lennard_jones(runs: Runs) -> Result:
             d.relative_errors,
         )
     else:
-        fit = regress(model, start, kelvin, logs, d.relative_errors)
+        fit = free
         result.results["sigma"] = from_logarithm(fit, 0, "angstrom")
         result.results["epsilon"] = from_logarithm(fit, 1, "K")
         add_apparatus(result, "sigma", d.shared / 2)
@@ -130,7 +136,7 @@ def lennard_jones(runs: Runs) -> Result:
         message = (
             "No Lennard-Jones potential describes these points: the closest misses them by up "
             f"to {result.details['largest_residual'] * 100:.2g} %, so σ and ε are not given. "
-            "Fit a power law, and check the runs at the ends of the range."
+            "Fit a power law, check the runs at the ends of the range, and widen it."
         )
         result.warnings.append(Notice("poor-fit", message))
     elif fit.stderr[1] > 0.5:
@@ -146,19 +152,20 @@ def lennard_jones(runs: Runs) -> Result:
     return result
 
 
-def _minima(gaps: Floats, errors: Floats | None) -> list[int]:
-    """The rows of `gaps` that fit best locally and are within χ² = 4 of the best of all.
+def _minima(curves: Floats, logs: Floats, errors: Floats | None) -> list[int]:
+    """The curve that fits best, or two if they are within χ² = 4, the shallower well first.
 
     D rises most steeply near kT = ε/1.5, so one slope is met by an ε on either side of that.
     """
-    weights = np.ones(gaps.shape[1]) if errors is None else errors**-2.0
-    centred = gaps - np.average(gaps, axis=1, weights=weights)[:, None]
-    squares = centred**2 @ weights
-    variance = max(squares.min() / max(gaps.shape[1] - 2, 1), errors is not None)
-    padded = np.pad(squares, 1, constant_values=np.inf)
-    local = np.flatnonzero((squares <= padded[:-2]) & (squares <= padded[2:]))
-    good = [int(index) for index in local if squares[index] <= squares.min() + 4 * variance]
-    return [index for index in good if 0 < index < len(squares) - 1] or good
+    weights = np.ones(len(logs)) if errors is None else errors**-2.0
+    gaps = curves - logs
+    squares = (gaps - np.average(gaps, axis=1, weights=weights)[:, None]) ** 2 @ weights
+    variance = max(squares.min() / max(len(logs) - 2, 1), errors is not None)
+    steepest = int(np.ptp(curves, axis=1).argmax())
+    sides = int(squares[: steepest + 1].argmin()), steepest + int(squares[steepest:].argmin())
+    inner = [side for side in sides if side not in (0, steepest, len(squares) - 1)]
+    good = [side for side in inner if squares[side] <= squares.min() + 4 * variance]
+    return good or [int(squares.argmin())]
 
 
 def _temperatures(runs: Runs) -> Floats:

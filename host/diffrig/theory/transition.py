@@ -17,7 +17,8 @@ GAS_CONSTANT_CGS = 8.314462618e7  # erg/(mol K)
 
 def mean_speed(molar_mass: float, temperature_k: ArrayLike) -> Floats:
     """√(8RT/πM) in cm/s."""
-    return np.sqrt(8 * GAS_CONSTANT_CGS * np.asarray(temperature_k) / (math.pi * molar_mass))
+    kelvin: Floats = np.asarray(temperature_k, dtype=float)
+    return np.sqrt(8 * GAS_CONSTANT_CGS / (math.pi * molar_mass) * kelvin)
 
 
 def knudsen(

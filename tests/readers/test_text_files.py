@@ -35,7 +35,7 @@ SAVED = {
     **{name: CLEAN.encode(name) for name in ("utf-16-le", "cp1252", "cp850", "mac_roman")},
     "shift-jis": ("測定データ\n" + CLEAN.replace("µ", "μ")).encode("cp932"),
     "cyrillic": ("Проницаемость мембраны\n" + CLEAN).encode("cp1251"),
-    "stray byte": "Café, née Müller\n".encode() + b"\xff\n" + CLEAN.encode(),
+    "stray byte": "Café, née Müller\n".encode() + CLEAN.encode("cp1252"),
     "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
     "old mac": CLEAN.replace("\n", "\r"),
     "semicolons": SEMICOLONS,

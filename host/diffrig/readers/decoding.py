@@ -60,7 +60,12 @@ def _not_utf8(data: bytes) -> str:
     as_utf8 = foreign.decode("utf-8", errors="replace")
     broken = as_utf8.count("\ufffd")
     if sum(not character.isascii() for character in as_utf8) >= 3 * broken:
-        return data.decode("utf-8", errors="replace")  # UTF-8 with a few stray bytes
+        # UTF-8, with a few letters typed into it by a Windows editor.
+        return re.sub(
+            "[\udc80-\udcff]",
+            lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"),
+            data.decode("utf-8", errors="surrogateescape"),
+        )
     pages = list(_CODE_PAGES)
     if re.search(rb"[\x80-\xff]{3}", foreign):  # whole words outside the Latin alphabet
         from charset_normalizer import from_bytes

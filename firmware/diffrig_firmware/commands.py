@@ -122,6 +122,8 @@ class Commands:
             if at_stake or not link.cabled or instrument.session.recorded_elsewhere(link):
                 raise Refusal("another store records this instrument", "claimed")
         if state.recorder != store:
+            if state.recorder and instrument.current:  # the old store has the run's start
+                instrument.current.log.describe(instrument.board.now_us())
             state.recorder, state.changed = store, True
         return {}
 

@@ -114,13 +114,12 @@ class Instrument:
             raise Refusal("the experiment's description is too long")
         if self.journal.fullness() >= 0.95:
             raise Refusal("flash is full of unsynced runs; run `diffrig sync`")
-        log, board = RunLog(self.journal), self.board
+        log, board = RunLog(self.journal, self.rig_description, description), self.board
         log.start_us = now_us = board.now_us()
         unix_s = experiment.get("unix_s")
         label = {"release": RELEASE, "model": board.model, "board": board.unique_id}
         log.event(records.RUN_STARTED, now_us, dict(label, trigger=trigger, unix_s=unix_s))
-        log.event(records.RIG, now_us, self.rig_description)
-        log.event(records.EXPERIMENT, now_us, description)
+        log.describe(now_us)
         log.write_all(now_us)
         durable = self.journal.open_run(log.run, now_us)
         gc.collect()
@@ -178,9 +177,8 @@ class Instrument:
             objection = self.safety.objection()
             if objection:
                 raise Trip(*objection)
-        if run and not run.advance(now_us):
-            self.stop("complete", "")
-        elif self._click_until_us is not None and now_us >= self._click_until_us:
+        clicked = self._click_until_us is not None and now_us >= self._click_until_us
+        if clicked or (run and not run.advance(now_us)):
             self.stop("complete", "")
         self.valves.poll(now_us)
         pressed, run = self.panel.button(now_us), self.current

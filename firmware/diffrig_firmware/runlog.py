@@ -11,8 +11,9 @@ if TYPE_CHECKING:
 class RunLog:
     """Events are queued, because framing one takes long enough to delay the next valve edge."""
 
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: Journal, rig: bytes, experiment: bytes) -> None:
         self.journal = journal
+        self._descriptions = ((records.RIG, rig), (records.EXPERIMENT, experiment))
         self.run = journal.next_sequence
         self.start_us = 0
         self.queue: list[tuple[int, int, Any]] = []
@@ -20,6 +21,11 @@ class RunLog:
     def event(self, kind: int, time_us: int, content: "Any") -> None:
         """Queue a record whose body is a tuple of numbers, a JSON object or bytes."""
         self.queue.append((kind, time_us, content))
+
+    def describe(self, time_us: int) -> None:
+        """Queue the descriptions by which the run explains itself."""
+        for kind, description in self._descriptions:
+            self.event(kind, time_us, description)
 
     def alarm(self, time_us: int, code: str, cause: str) -> None:
         self.event(records.ALARM, time_us, {"code": code, "cause": cause})

@@ -16,6 +16,13 @@ _HOMES = {
     "fit": "diffrig.fitting",
     "predict": "diffrig.theory",
     "open_store": "diffrig.store",
+    "demo": "diffrig.demonstration",
+    "run": "diffrig.jobs",
+    "stop": "diffrig.jobs",
+    "status": "diffrig.jobs",
+    "sync": "diffrig.jobs",
+    "refit": "diffrig.refitting",
+    "attach": "diffrig.refitting",
 }
 
 __all__ = ["DiffrigError", "FitError", "InputError", "LinkError", "__version__"]

@@ -67,6 +67,17 @@ def parse_toml(text: str, source: str) -> Document:
         ) from None
 
 
+def parse_setting(text: str) -> tuple[str, Any]:
+    """The dotted key and the value of KEY=VALUE. A value that is not TOML is plain text."""
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals):
+        raise InputError(f"'{text}' is not KEY=VALUE. Write it like fit.baseline=linear.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
 def validate(model: type[SectionT], document: Mapping[str, Any], source: str) -> SectionT:
     """`document` as a `model`, or an `InputError` with a line for each fault."""
     try:

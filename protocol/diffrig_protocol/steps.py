@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 MAX_STEPS = 200
 MAX_NESTING = 4
 MIN_BIN_MS = 10
+# Each pass of a loop leaves this much quiet, in which to hear a stop command and write flash.
+MIN_LOOP_WAIT_MS = 100
 CONDITIONS = ("above", "below", "peak", "dip", "steady", "button")
 
 # The types of each step's arguments.
@@ -46,7 +48,7 @@ def check(steps: "Any", rig: "dict[str, Any]") -> None:
     """Raise `StepError` unless every step is well formed and safe on `rig`."""
     if not isinstance(steps, list) or not 0 < len(steps) <= MAX_STEPS:
         raise StepError(0, f"an experiment has 1 to {MAX_STEPS} steps")
-    loops = []  # for each open repeat: whether it takes any time
+    loops = []  # for each open repeat: whether it has such a wait
     for index, step in enumerate(steps):
         fault = _fault(step, rig)
         if fault:
@@ -56,8 +58,8 @@ def check(steps: "Any", rig: "dict[str, Any]") -> None:
             if len(loops) > MAX_NESTING:
                 raise StepError(index, "repeats are nested too deeply")
         elif step[0] == "end" and not (loops and loops.pop()):
-            raise StepError(index, "a repeat needs a wait inside it")
-        elif step[0] in ("wait", "until"):
+            raise StepError(index, f"a repeat needs a wait of {MIN_LOOP_WAIT_MS} ms or more in it")
+        elif step[0] == "until" or (step[0] == "wait" and step[1] >= MIN_LOOP_WAIT_MS):
             loops = [True] * len(loops)
     if loops:
         raise StepError(len(steps) - 1, "a repeat has no end")

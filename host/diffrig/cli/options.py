@@ -17,6 +17,32 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON and nothing
 RunArgument = Annotated[
     str, typer.Argument(metavar="RUN", help="A number from `diffrig runs`, or 'last'.")
 ]
+MethodArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="METHOD", help="two-bulb, arrested-elution, permeation, porous-plug or diaphragm."
+    ),
+]
+SerialOption = Annotated[
+    str | None,
+    typer.Option("--serial", "--port", metavar="PORT", help="Default: any attached Pico."),
+]
+MqttOption = Annotated[
+    str | None, typer.Option("--mqtt", metavar="URL", help="A broker: mqtt://HOST or mqtts://HOST.")
+]
+DeviceOption = Annotated[
+    str | None,
+    typer.Option(
+        "--id", "--device", metavar="NAME", help="Which instrument, if there are several."
+    ),
+]
+TakeOverOption = Annotated[
+    bool, typer.Option("--take-over", help="Record the instrument even if another store does.")
+]
+SeedOption = Annotated[int | None, typer.Option(min=0, help="Repeat a simulation's noise.")]
+TrueDOption = Annotated[
+    float | None, typer.Option("--true-d", metavar="CM2_S", help="The simulated apparatus's D.")
+]
 
 
 def print_json(value: Any) -> None:

@@ -1,0 +1,58 @@
+"""`diffrig sim`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from diffrig.cli.options import MethodArgument, SeedOption, TrueDOption
+
+
+def sim(
+    method: MethodArgument,
+    device: Annotated[str, typer.Option("--id", metavar="NAME", help="Its name.")] = "virtual",
+    serial: Annotated[
+        Path | None, typer.Option(metavar="LINK", help="Make this a link to its serial port.")
+    ] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Its flash. Default: a temporary folder.")
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="Runs go N times as fast. Default: the example takes 10 s."),
+    ] = None,
+    seed: SeedOption = None,
+    true_d: TrueDOption = None,
+    autostart: Annotated[
+        bool, typer.Option("--autostart", help="Run the example experiment at power-up.")
+    ] = False,
+) -> None:
+    """Run a virtual instrument until Ctrl-C: the real firmware, on simulated apparatus.
+
+    Example: diffrig sim two-bulb --serial pico --autostart
+    """
+    import secrets
+
+    from diffrig.cli.terminal import show_log, wait_for_interrupt
+    from diffrig.simulator.instrument import VirtualInstrument
+
+    show_log()
+    with VirtualInstrument.example(
+        method,
+        device=device,
+        serial=serial,
+        state=state,
+        speed=speed,
+        seed=secrets.randbelow(2**31) if seed is None else seed,
+        true_d=true_d,
+        autostart=autostart,
+    ) as instrument:
+        port = instrument.port.name
+        print(f"{device} is on {port}, under {instrument.interpreter.name}.")
+        print(f"Its true D is {instrument.bench.plant.true_d:.5g} cm²/s.")
+        print(f"Record it with: diffrig serve --serial {port}", flush=True)
+        wait_for_interrupt()
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(sim)

@@ -1,0 +1,55 @@
+"""The lines that `diffrig serve` prints as things happen."""
+
+import contextlib
+import logging
+import threading
+from collections.abc import Iterator
+
+from diffrig.cli.run_display import outcome, state
+from diffrig.server.server import Server
+from diffrig.store import Store
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def log_events(server: Server) -> Iterator[None]:
+    """Log each result, and each problem or alarm when it begins."""
+    done = threading.Event()
+
+    def watch() -> None:
+        known: set[tuple[int, str]] = set()
+        while not done.wait(1):
+            current = set(_conditions(server))
+            for level, text in sorted(current - known):
+                log.log(level, "%s", text)
+            known = current
+
+    if server.autofit:
+        server.autofit.listeners.append(_log_result)
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+def _conditions(server: Server) -> Iterator[tuple[int, str]]:
+    for problem in server.problems():
+        yield logging.WARNING, problem
+    for device, remote in server.hub.remotes.copy().items():
+        if not server.hub.wanted(device):
+            continue
+        if channel := remote.channel:
+            yield logging.INFO, f"{device} is on {channel.name}"
+        else:
+            yield logging.WARNING, f"{device} is not answering; it keeps its records meanwhile"
+        if remote.status.run:
+            yield logging.INFO, f"{device} is running an experiment"
+        for _, message in remote.status.alarms:
+            yield logging.WARNING, f"{device}: {message}"
+
+
+def _log_result(store: Store, run_id: int) -> None:
+    run = store.run(run_id)
+    log.info("run %d on %s is %s: %s", run.id, run.device, state(run), outcome(run))

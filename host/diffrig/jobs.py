@@ -1,0 +1,170 @@
+"""`run`, `stop`, `status` and `sync` as Python calls."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from diffrig.config import Document
+from diffrig.control import PATIENCE_S, connect, find_instrument, listen, wait_for
+from diffrig.errors import LinkError
+from diffrig.server.station import Station
+from diffrig.store import Run, open_store
+
+Progress = Callable[[Document], None]  # gets the instrument's status, several times a second
+
+log = logging.getLogger(__name__)
+
+
+def run(
+    experiment: str | Path,
+    *,
+    store: str | Path | None = None,
+    serial: str | None = None,
+    mqtt: str | None = None,
+    device: str | None = None,
+    wait: bool = True,
+    take_over: bool = False,
+    progress: Progress | None = None,
+) -> Run | None:
+    """Start an experiment and, with `wait`, return its run once that is stored and fitted.
+
+    Returns None when another host records the instrument, since the run is then in its store.
+    """
+    from diffrig.rig import load_experiment
+
+    loaded = load_experiment(experiment)
+    with connect(store, serial, mqtt, record=True) as station:
+        instrument = find_instrument(station, device, serial)
+        device = str(instrument["device"])
+        log.info("%s", station.outlook(device, loaded.document, loaded.source))
+        if store and station.store_path and Path(store).resolve() != station.store_path.resolve():
+            log.warning("the port is held by a diffrig that records into %s", station.store_path)
+        refusal = begin_recording(station, device, take_over)
+        if refusal and not mqtt:
+            raise LinkError(refusal)
+        started = station.start(device, loaded.document, loaded.source)
+        if refusal:
+            log.warning("another host records %s, so the run and its result will be there", device)
+            if wait:
+                _watch_from_afar(station, device, started, progress)
+            return None
+        return follow(station, device, started, progress, wait)
+
+
+def stop(
+    *,
+    store: str | Path | None = None,
+    serial: str | None = None,
+    mqtt: str | None = None,
+    device: str | None = None,
+) -> bool:
+    """Make an instrument's valves safe. True if that ended a run."""
+    with connect(store, serial, mqtt) as station:
+        found = listen(station, device, serial)
+        running = [each for each in found if each["run"]]
+        if len(running) != 1:
+            running = [find_instrument(station, device, serial)]
+        reply = station.command(
+            running[0]["device"], {"op": "stop", "cause": "stopped by the user"}
+        )
+        return reply.get("run") is not None
+
+
+def status(
+    *,
+    store: str | Path | None = None,
+    serial: str | None = None,
+    mqtt: str | None = None,
+    device: str | None = None,
+) -> list[Document]:
+    """The present state of every instrument within reach."""
+    with connect(store, serial, mqtt) as station:
+        if not station.instruments():
+            listen(station, device, serial)
+
+        def known() -> list[Document]:
+            return [each for each in station.instruments() if device in (None, each["device"])]
+
+        with contextlib.suppress(LinkError):  # without the rig there is still much to tell
+            wait_for(lambda: all(e["described"] or not e["online"] for e in known()), 3, "")
+        return known() or listen(station, device, serial)
+
+
+def sync(
+    *,
+    store: str | Path | None = None,
+    serial: str | None = None,
+    mqtt: str | None = None,
+    device: str | None = None,
+    take_over: bool = False,
+    progress: Progress | None = None,
+) -> list[Run]:
+    """Collect and fit what waits in an instrument's flash. Returns the runs that changed."""
+    with connect(store, serial, mqtt, record=True) as station:
+        name = str(find_instrument(station, device, serial)["device"])
+        with open_store(station.store_path) as opened:
+            before = opened.runs()
+            if refusal := begin_recording(station, name, take_over):
+                raise LinkError(refusal)
+            while True:
+                instrument = find_instrument(station, name)
+                if progress:
+                    progress(instrument)
+                # A run under way always has a little in transit.
+                caught_up = instrument["run"] and instrument["backlog_bytes"] < 40_000
+                if instrument["synced"] or (
+                    caught_up and opened.find_run(name, **_key(instrument["run"]))
+                ):
+                    break
+                time.sleep(0.1)
+            wait_for(lambda: not any(each.fit_pending for each in opened.runs()), math.inf, "")
+            return [each for each in opened.runs() if each.device == name and each not in before]
+
+
+def begin_recording(station: Station, device: str, take_over: bool = False) -> str:
+    """Have the station record an instrument. Returns why it may not, or ""."""
+    station.record(device, take_over)
+
+    def answered() -> Document | None:
+        instrument = _view(station, device)
+        return instrument if instrument["recorded"] or instrument["problem"] else None
+
+    return str(wait_for(answered, PATIENCE_S, f"{device} did not answer.")["problem"])
+
+
+def follow(
+    station: Station, device: str, started: Document, progress: Progress | None, to_end: bool = True
+) -> Run:
+    """Wait until a run is in the store and, with `to_end`, has ended and been fitted."""
+    with open_store(station.store_path) as store:
+        while True:
+            found = store.find_run(device, **_key(started))
+            if found and not (to_end and (found.status == "running" or found.fit_pending)):
+                return found
+            instrument = _view(station, device)
+            if progress:
+                progress(instrument | {"problems": station.problems()})
+            if not found and instrument["problem"]:
+                raise LinkError(instrument["problem"])
+            time.sleep(0.1)
+
+
+def _watch_from_afar(
+    station: Station, device: str, started: Document, progress: Progress | None
+) -> None:
+    time.sleep(1.5)  # until a status from after the start has come
+    while (instrument := _view(station, device))["run"] and _key(instrument["run"]) == started:
+        if progress:
+            progress(instrument)
+        time.sleep(0.2)
+
+
+def _key(run: Document) -> Document:
+    return {"epoch": run["epoch"], "number": run["number"]}
+
+
+def _view(station: Station, device: str) -> Document:
+    return next(each for each in station.instruments() if each["device"] == device)

@@ -1,0 +1,39 @@
+"""What the recorder asks of a link."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from diffrig_protocol.frames import FrameReader
+
+
+class Channel(ABC):
+    """The way to one instrument."""
+
+    cabled = False
+    device: str | None = None  # the only name that may speak here, if the link vouches for one
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.reader = FrameReader()
+        self.closed = False
+
+    @abstractmethod
+    def send(self, frame: bytes) -> None:
+        """Never blocks. A frame that cannot go is dropped, and the protocol repeats it."""
+
+
+Deliver = Callable[[Channel, bytes], None]
+
+
+class Link(ABC):
+    """A source of channels."""
+
+    name: str
+    problem = ""  # why it is down, and what to do
+
+    @abstractmethod
+    def start(self, deliver: Deliver) -> None:
+        """Call `deliver` with whatever arrives, and with b"" when a channel opens."""
+
+    @abstractmethod
+    def close(self) -> None: ...

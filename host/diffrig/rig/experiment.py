@@ -1,0 +1,146 @@
+"""experiment.toml: a method's setup, and the steps that the board runs."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+
+from diffrig.config import Document, Section, quantity, read_toml, validate
+from diffrig.errors import InputError
+from diffrig.rig.model import Duration
+from diffrig.units import Measured
+
+Limit = str | float | None
+
+
+class Acquire(Section):
+    """Start recording the detectors."""
+
+    bin: Duration = Measured(4.0)
+    pulse_times: bool = False
+    period: Duration | None = None
+
+
+class Until(Section):
+    """Wait for a signal, or for the button."""
+
+    sensor: str | None = None
+    above: Limit = None
+    below: Limit = None
+    peak: Limit = None
+    dip: Limit = None
+    steady: Limit = None
+    lasting: Duration | None = None
+    button: Literal[True] | None = None
+    timeout: Duration
+    on_timeout: Literal["abort", "continue"] = "abort"
+
+    @property
+    def condition(self) -> str:
+        return _the_one(self, ["above", "below", "peak", "dip", "steady", "button"])
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.condition == "button") != (self.sensor is None):
+            raise ValueError("every condition but the button names a sensor")
+        if (self.condition == "steady") != (self.lasting is not None):
+            raise ValueError('steady and lasting go together: steady = "1 mV", lasting = "30 s"')
+        return self
+
+
+class Step(Section):
+    """One thing to do."""
+
+    valves: dict[str, Literal["open", "closed"]] | None = None
+    wait: str | None = None  # a time, or the name of one in [conditions]
+    until: Until | None = None
+    acquire: Annotated[
+        Acquire | Literal[False] | None, BeforeValidator(lambda on: {} if on is True else on)
+    ] = None
+    mark: Annotated[str, Field(max_length=200)] | None = None
+    repeat: Annotated[int, Field(strict=True, ge=1, lt=2**30)] | None = None
+    steps: "list[Step] | None" = None
+
+    @property
+    def action(self) -> str:
+        return _the_one(self, ["valves", "wait", "until", "acquire", "mark", "repeat"])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_acquire_alone(cls, table: object) -> object:
+        # Inside the union, its fault would come with a second one about `false`.
+        if isinstance(table, dict) and isinstance(table.get("acquire"), dict):
+            validate(Acquire, table["acquire"], "acquire")
+        return table
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.action == "repeat") != bool(self.steps):
+            raise ValueError("repeat and steps go together: repeat = 3, steps = [{...}, {...}]")
+        return self
+
+
+class RunOptions(Section):
+    """The `[run]` table."""
+
+    time_limit: Duration | None = None
+    autostart: bool = False
+    target_precision: Annotated[Measured, quantity("")] | None = None
+    minimum_duration: Duration | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.target_precision and self.target_precision.value >= 1:
+            raise ValueError('write target_precision as a percentage, like "2 %"')
+        if self.target_precision and not self.minimum_duration:
+            raise ValueError('target_precision needs a minimum_duration, like "10 min"')
+        return self
+
+
+class Experiment(Section):
+    """The instrument's half of an experiment file. `document` also holds the analysis half."""
+
+    name: Annotated[str, Field(max_length=200)] = ""
+    run: RunOptions = RunOptions()
+    steps: Annotated[list[Step], Field(min_length=1)]
+
+    _document: Document = PrivateAttr(default_factory=dict)
+    _source: str = PrivateAttr(default="experiment")
+
+    @property
+    def document(self) -> Document:
+        """The file's contents, as stored with each run."""
+        return self._document
+
+    @property
+    def source(self) -> str:
+        return self._source
+
+
+def _the_one(section: Section, keys: list[str]) -> str:
+    given = [key for key in keys if getattr(section, key) is not None]
+    if len(given) != 1:
+        found = f"it has {' and '.join(given)}" if given else "it has none"
+        raise ValueError(f"give exactly one of {', '.join(keys)}; {found}")
+    return given[0]
+
+
+def parse_experiment(document: Document, source: str) -> Experiment:
+    """Check both halves of an experiment, so that no run starts that could not be fitted."""
+    from diffrig import fitting
+
+    fitting.check_setup(document, source)
+    if "steps" not in document:
+        raise InputError(
+            f"{source}: has no [[steps]], so it can be fitted but not run. "
+            "`diffrig init METHOD` writes an example."
+        )
+    own = {key: document[key] for key in Experiment.model_fields if key in document}
+    experiment = validate(Experiment, own, source)
+    experiment._document, experiment._source = document, source
+    return experiment
+
+
+def load_experiment(path: str | Path) -> Experiment:
+    """Read and check an experiment file."""
+    return parse_experiment(read_toml(path), str(path))

@@ -1,0 +1,178 @@
+"""rig.toml: what is wired to which pin, and what must never happen."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+
+from diffrig.config import Document, Section, quantity, read_toml, validate
+from diffrig.errors import suggest
+from diffrig.names import check_name
+from diffrig.rig.sensors import SensorSpec, check_buses
+from diffrig.units import Measured, parse_quantity
+
+# The others are not brought out, and on a Pico W they belong to the radio.
+HEADER_PINS = frozenset([*range(23), 26, 27, 28])
+
+
+def _on_the_header(pin: int) -> int:
+    if pin not in HEADER_PINS:
+        raise ValueError(f"GP{pin} is not on a Pico's header. Use 0 to 22, or 26 to 28")
+    return pin
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+Pin = Annotated[int, Field(strict=True), AfterValidator(_on_the_header)]
+Duration = Annotated[Measured, quantity("s")]
+
+
+class ValveSpec(Section):
+    """A solenoid valve. Its safe state is the one that it takes with no power."""
+
+    pin: Pin
+    safe_state: Literal["closed", "open"] = "closed"
+    active_low: bool = False
+    longest_on: Duration | None = None
+    peak: Duration | None = None
+    hold: Annotated[Measured, quantity("")] | None = None
+
+    @model_validator(mode="after")
+    def _peak_goes_with_hold(self) -> Self:
+        if (self.peak is None) != (self.hold is None) or (self.hold and self.hold.value > 1):
+            raise ValueError('peak-and-hold needs both keys, like peak = "100 ms", hold = "40 %"')
+        return self
+
+
+class CounterSpec(Section):
+    """A pulse input."""
+
+    pin: Pin
+    edge: Literal["rising", "falling"] = "rising"
+
+
+class Interlock(Section):
+    """A range that a sensor must stay in while any valve may be on."""
+
+    sensor: str
+    at_least: str | float | None = None
+    at_most: str | float | None = None
+
+    @property
+    def text(self) -> str:
+        limits = {"at least": self.at_least, "at most": self.at_most}
+        stated = [f"{word} {limit}" for word, limit in limits.items() if limit is not None]
+        return f"{self.sensor} must be {' and '.join(stated)}"
+
+    def raw_range(self, sensor: SensorSpec) -> tuple[int, int]:
+        """The readings that satisfy it."""
+        if self.at_least is None and self.at_most is None:
+            raise ValueError("give at_least, at_most or both")
+        low, high = -(2**30), 2**30 - 1
+        for limit, is_upper in [(self.at_least, False), (self.at_most, True)]:
+            if limit is not None:
+                raw, rising = raw_threshold(sensor, limit)
+                low, high = (low, raw) if is_upper == rising else (raw, high)
+        if low >= high:
+            raise ValueError("at_least has to be below at_most")
+        return low, high
+
+
+class SafetySpec(Section):
+    never_open_together: list[Annotated[list[str], Field(min_length=2)]] = Field(default=[])
+    stop_pin: Pin | None = None
+    # A contact to ground. "open" also stops the rig when its wire breaks.
+    stop_when: Literal["open", "closed"] = "open"
+
+
+class StandaloneSpec(Section):
+    button_pin: Pin | None = None
+
+
+class Rig(Section):
+    """The wiring of one instrument."""
+
+    id: Name | None = None
+    valves: dict[Name, ValveSpec] = Field(default={}, max_length=16)
+    counters: dict[Name, CounterSpec] = Field(default={}, max_length=2)
+    sensors: dict[Name, SensorSpec] = Field(default={}, max_length=16)
+    interlocks: list[Interlock] = Field(default=[])
+    safety: SafetySpec = SafetySpec()
+    standalone: StandaloneSpec = StandaloneSpec()
+
+    _document: Document = PrivateAttr(default_factory=dict)
+
+    @property
+    def document(self) -> Document:
+        """The file's contents, as stored with each run."""
+        return self._document
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_pins()
+        check_buses(self.sensors)
+        if shared := self.sensors.keys() & self.counters.keys():
+            raise ValueError(f"'{shared.pop()}' names both a counter and a sensor. Rename one")
+        for names in self.safety.never_open_together:
+            for name in names:
+                if name not in self.valves:
+                    hint = suggest(name, self.valves)
+                    raise ValueError(f"safety.never_open_together: no valve '{name}'. {hint}")
+            if all(self.valves[name].safe_state == "open" for name in names):
+                raise ValueError(
+                    f"safety.never_open_together: {' and '.join(names)} are all open in their "
+                    "safe state. Use a normally closed valve for one of them"
+                )
+        for number, interlock in enumerate(self.interlocks, 1):
+            try:
+                interlock.raw_range(self.sensor(interlock.sensor))
+            except ValueError as error:
+                raise ValueError(f"interlocks[{number}]: {error}") from None
+        return self
+
+    def sensor(self, name: str) -> SensorSpec:
+        if name not in self.sensors:
+            raise ValueError(f"the rig has no sensor '{name}'. {suggest(name, self.sensors)}")
+        return self.sensors[name]
+
+    def _check_pins(self) -> None:
+        uses = [(valve.pin, f"valve {name}") for name, valve in self.valves.items()]
+        uses += [(counter.pin, f"counter {name}") for name, counter in self.counters.items()]
+        uses += [use for sensor in self.sensors.values() for use in sensor.pins().items()]
+        inputs = {"the stop input": self.safety.stop_pin, "the button": self.standalone.button_pin}
+        uses += [(pin, use) for use, pin in inputs.items() if pin is not None]
+        taken: dict[int, str] = {}
+        for pin, use in uses:
+            if taken.setdefault(pin, use) != use:
+                raise ValueError(f"GP{pin} is given to both {taken[pin]} and {use}. Move one")
+        pulsed: dict[int, str] = {}
+        for name, valve in self.valves.items():
+            # Pins 16 apart are one and the same PWM output.
+            if valve.hold and pulsed.setdefault(valve.pin % 16, name) != name:
+                raise ValueError(
+                    f"valves {pulsed[valve.pin % 16]} and {name} would share a PWM output. Move one"
+                )
+
+
+def raw_threshold(sensor: SensorSpec, limit: object) -> tuple[int, bool]:
+    """The reading at a written limit, and whether readings rise with the quantity there."""
+    raw = round(sensor.to_raw(parse_quantity(limit, sensor.unit).value))
+    low, high = sensor.raw_range
+    below, above = sensor.to_physical([raw - 1, raw + 1])
+    value = parse_quantity(limit, sensor.unit).value
+    if not low < raw < high or not min(below, above) <= value <= max(below, above):
+        raise ValueError(
+            f"the sensor cannot read as far as {limit}, so it would never pass that limit. "
+            "Choose one inside its range"
+        )
+    return raw, bool(above > below)
+
+
+def parse_rig(document: Document, source: str) -> Rig:
+    rig = validate(Rig, document, source)
+    rig._document = document
+    return rig
+
+
+def load_rig(path: str | Path) -> Rig:
+    """Read and check a rig file."""
+    return parse_rig(read_toml(path), str(path))

@@ -1,0 +1,1 @@
+"""The process that holds a store and its links, and the way other commands reach it."""

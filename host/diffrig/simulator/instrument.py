@@ -1,0 +1,183 @@
+"""Runs the firmware in a child process, and stands in for its power supply and watchdog."""
+
+import contextlib
+import json
+import logging
+import secrets
+import struct
+import subprocess
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Self
+
+from diffrig import examples
+from diffrig.config import read_toml
+from diffrig.errors import InputError
+from diffrig.rig import Experiment, Rig, board_files, parse_experiment, parse_rig
+from diffrig.rig.compiler import compile_experiment
+from diffrig.simulator.bench import Bench
+from diffrig.simulator.interpreter import find_interpreter
+from diffrig.simulator.plants import make_plant
+from diffrig.simulator.plants.base import Plant
+from diffrig.simulator.port import VirtualPort
+from diffrig_protocol import bench
+
+PICO_W_FLASH_BYTES = 700_000  # its file system, less the firmware
+DEFAULT_RUN_S = 10.0  # real time that an example takes when no speed is given
+
+_REQUEST = struct.Struct(bench.REQUEST)
+_BOOT = "from diffrig_firmware.boards.virtual import boot; boot()"
+_WATCHDOG_LENIENCY = 2.5  # a busy computer is no hang
+
+log = logging.getLogger(__name__)
+
+
+class VirtualInstrument:
+    """A board that stays up until closed. Runs go at `speed`; idle time is real time."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        plant: Plant,
+        experiment: Experiment | None = None,
+        *,
+        serial: Path | None = None,
+        state: Path | None = None,
+        speed: float = 1.0,
+        seed: int = 0,
+        flash_bytes: int = PICO_W_FLASH_BYTES,
+    ) -> None:
+        if not 0 < speed <= 1e7:
+            raise InputError("the speed has to be more than 0, and at most 10,000,000.")
+        self.rig, self.experiment = rig, experiment
+        self.bench = Bench(rig, plant, seed)
+        self.interpreter = find_interpreter()
+        self.boots = 0
+        self._speed, self._flash_bytes = speed, flash_bytes
+        self._cleanup = contextlib.ExitStack()
+        self.state = state or Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
+        self._install()
+        self.port = self._cleanup.enter_context(contextlib.closing(VirtualPort(serial)))
+        self._process: subprocess.Popen[bytes] | None = None
+        self._watchdog_reset = False
+        self._watchdog_s = self._fed_at = 0.0
+        self._power, self._closing = threading.Lock(), threading.Event()
+        self._threads = [
+            threading.Thread(target=job, daemon=True) for job in (self._supply, self._watch)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @classmethod
+    def example(
+        cls,
+        method: str,
+        *,
+        device: str = "virtual",
+        serial: Path | None = None,
+        state: Path | None = None,
+        speed: float | None = None,
+        seed: int = 0,
+        true_d: float | None = None,
+        autostart: bool = False,
+        replay: bool = False,
+    ) -> Self:
+        """A method's example rig and experiment, wired to its plant."""
+        if seed < 0 or (true_d is not None and not 0 < true_d < 1e6):
+            raise InputError("the seed cannot be negative, and the true D has to be positive.")
+        path = examples.experiment_path(method, replay)
+        document = read_toml(path)
+        document.setdefault("run", {})["autostart"] = autostart
+        experiment = parse_experiment(document, str(path))
+        rig = parse_rig(read_toml(path.with_name("rig.toml")) | {"id": device}, "--id")
+        if speed is None:
+            speed = max(
+                compile_experiment(experiment, rig)[0]["planned_ms"] / 1e3 / DEFAULT_RUN_S, 1
+            )
+        plant = make_plant(method, seed, true_d, replay)
+        return cls(rig, plant, experiment, serial=serial, state=state, speed=speed, seed=seed)
+
+    def power_cycle(self) -> None:
+        """Cut the power, and restore it."""
+        with self._power:
+            if self._process:
+                self._process.kill()
+
+    def close(self) -> None:
+        self._closing.set()
+        self.power_cycle()
+        for thread in self._threads:
+            thread.join()
+        self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _install(self) -> None:
+        self.state.mkdir(parents=True, exist_ok=True)
+        for name, content in board_files(self.rig, self.experiment).items():
+            (self.state / name).write_bytes(content)
+        identity = self.state / "unique-id"
+        if not identity.exists():
+            identity.write_text(secrets.token_hex(8))
+        self._unique_id = identity.read_text()
+
+    def _boot(self) -> subprocess.Popen[bytes]:
+        used = sum(file.stat().st_size for file in self.state.glob("journal/*.log"))
+        options = {
+            "unique_id": self._unique_id,
+            "root": self.state.resolve().as_posix() + "/",
+            "watchdog_reset": self._watchdog_reset,
+            "speed": self._speed,
+            "flash_free": self._flash_bytes - used,
+            "pty": self.port.pty,
+            "port": self.port.tcp_port,
+        }
+        self._watchdog_reset, self._watchdog_s = False, 0.0
+        self.boots += 1
+        return subprocess.Popen(
+            [*self.interpreter.command, "-c", _BOOT],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            cwd=self.state,
+            env=self.interpreter.environment | {"DIFFRIG_VIRTUAL_BOARD": json.dumps(options)},
+            pass_fds=[] if self.port.pty is None else [self.port.pty],
+            start_new_session=True,  # Ctrl-C in the terminal is not meant for the firmware
+        )
+
+    def _supply(self) -> None:
+        while True:
+            with self._power:
+                if self._closing.is_set():
+                    return
+                self._process = process = self._boot()
+            with contextlib.suppress(OSError), process:
+                try:
+                    self._serve(process)
+                finally:
+                    process.kill()
+            self.bench.reset()
+            self._closing.wait(0.2)
+
+    def _serve(self, process: subprocess.Popen[bytes]) -> None:
+        assert process.stdin and process.stdout
+        while len(request := process.stdout.read(_REQUEST.size)) == _REQUEST.size:
+            operation, index, time_us, argument = _REQUEST.unpack(request)
+            if operation == bench.ALIVE:
+                self._fed_at = time.monotonic()
+                self._watchdog_s = argument / 1000 * _WATCHDOG_LENIENCY
+            if reply := self.bench.answer(operation, index, time_us, argument):
+                process.stdin.write(reply)
+                process.stdin.flush()
+
+    def _watch(self) -> None:
+        while not self._closing.wait(0.5):
+            if self._watchdog_s and time.monotonic() - self._fed_at > self._watchdog_s:
+                log.warning("the virtual board's watchdog is resetting it")
+                self._watchdog_reset, self._watchdog_s = True, 0.0
+                self.power_cycle()

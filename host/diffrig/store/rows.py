@@ -1,0 +1,58 @@
+"""What the store's queries return."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from diffrig.analysis.result import Result
+from diffrig.config import Document
+
+
+@dataclass(frozen=True)
+class Run:
+    """`status` is "running", "complete", "aborted" or "interrupted"."""
+
+    id: int
+    device: str
+    epoch: str
+    number: int
+    status: str
+    cause: str
+    partial: bool  # some of it is in another store, or was lost
+    lost_records: int
+    duration_s: float
+    started_unix: float  # a label only: no fit depends on it
+    method: str
+    name: str
+    fit_pending: bool
+    fit_error: str  # why the latest fit failed
+    results: dict[str, Any] | None  # of the latest fit that succeeded
+    store: Path
+
+    @property
+    def started(self) -> datetime:
+        return datetime.fromtimestamp(self.started_unix, UTC)
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {key: value for key, value in vars(self).items() if key != "store"}
+        return plain | {"started": self.started.isoformat(timespec="seconds")}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One attempt to fit a run: a result or an error, and what it was given."""
+
+    id: int
+    created_unix: float
+    release: str
+    setup: Document | None
+    rig: Document | None  # only where it replaced the run's own
+    result: Result | None
+    error: str
+
+
+@dataclass(frozen=True)
+class Note:
+    created_unix: float
+    text: str

@@ -65,7 +65,7 @@ def outlook(
             pulse_bytes += rate_hz * interval_bytes * 1.05 + 20
 
     def bytes_per_s(stage: int) -> float:
-        sampled_hz = samples_hz / budget.THINNING ** max(stage - 1, 0)
+        sampled_hz: float = samples_hz / budget.THINNING ** max(stage - 1, 0)
         batches_hz = min(sampled_hz, max(1e6 / budget.BATCH_US, sampled_hz / 48))
         return (
             (0 if stage else pulse_bytes)

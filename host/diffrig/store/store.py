@@ -114,10 +114,11 @@ class Store:
             " WHERE run = ? ORDER BY id",
             (run,),
         )
-        return [
-            Fit(*head, _load(setup), _load(rig), result and Result.from_dict(_load(result)), error)
-            for *head, setup, rig, result, error in rows
-        ]
+        fits = []
+        for key, created, release, setup, rig, stored, error in rows:
+            result = Result.from_dict(_load(stored)) if stored else None
+            fits.append(Fit(key, created, release, _load(setup), _load(rig), result, error))
+        return fits
 
     def add_fit(
         self,

@@ -64,7 +64,6 @@ def against_measurements(path):
     groups = {
         "All": np.ones(len(pairs), bool),
         "15 common gases": common,
-        "15 common gases, below 1000 K": common & (kelvin < 1000),
         "With an evaluated correlation": correlated,
         "Without one": ~correlated,
     }

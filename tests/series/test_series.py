@@ -56,6 +56,20 @@ def test_no_lennard_jones_potential_describes_the_other_pairs():
     assert hcl.details["largest_residual"] == pytest.approx(0.15, abs=0.005)
 
 
+def test_knudsen_flow_is_not_held_to_the_bulk_exponent():
+    runs = [
+        run(70 * t**0.5, temperature=t, pressure=1e-6, gases=["Ar"] * 2) for t in (280, 330, 400)
+    ]
+    for each in runs:
+        each.results["D_1atm"] = run(each.results["D"].value * 1e-6).results["D"]
+        each.prediction = {"regime": "knudsen"}
+    result = analyse_runs(runs)
+    assert result.results["exponent"].value == pytest.approx(0.5)
+    assert not result.warnings
+    with pytest.raises(InputError, match="needs bulk diffusion"):
+        analyse_runs(runs, "lennard-jones")
+
+
 def test_a_membrane_follows_arrhenius():
     runs = [
         run(0.02 * np.exp(-30 / (8.314463e-3 * kelvin)), method="permeation", temperature=kelvin)
@@ -120,6 +134,14 @@ def test_replicates_average_the_data_but_not_the_apparatus():
     assert (mean.value, mean.stderr) == pytest.approx((1.0, 0.01))
     assert mean.uncertainty == pytest.approx(np.hypot(0.01, 0.05))
     assert codes(result) == ["runs-with-warnings"]
+
+
+def test_errors_from_few_readings_keep_the_interval_wide():
+    runs = [run(1.0, 0.02), run(1.01, 0.02)]
+    for each in runs:  # one degree of freedom each
+        each.results["D"].ci95 = (1 - 12.706 * 0.02, 1 + 12.706 * 0.02)
+    mean = analyse_runs(runs).results["D"]
+    assert mean.ci95[1] - mean.value == pytest.approx(4.303 * 0.02 / 2**0.5, rel=1e-3)
 
 
 def test_one_overconfident_run_does_not_decide_the_mean():

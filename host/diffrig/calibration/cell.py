@@ -12,6 +12,7 @@ from diffrig.calibration.record import Calibration
 from diffrig.errors import InputError
 from diffrig.names import check_name
 from diffrig.readers import Table, find_column
+from diffrig.series.regression import Errors
 from diffrig.series.runs import Runs, collect
 from diffrig.theory.best import best_estimate
 from diffrig.theory.gases import find_gas
@@ -59,11 +60,8 @@ def cell_constant_from_runs(
                 f"{label} was fitted with no {cell.key}. Put a rough one under [apparatus], refit "
                 "the run, and calibrate again."
             )
-        if known is None and (result.prediction or {}).get("regime", "bulk") != "bulk":
-            raise InputError(
-                f"In {label} the capillary's wall slows diffusion, so its D is not known well "
-                "enough. Calibrate at a higher pressure."
-            )
+    if runs.feel_walls():
+        raise InputError("The capillary's wall slows these runs. Calibrate at a higher pressure.")
     used = np.array([result.details["cell_constant"] for result in results])
     kelvin = runs.values("temperature").value
     measured = runs.values(cell.measures)
@@ -71,7 +69,7 @@ def cell_constant_from_runs(
     if runs.is_tracer_in_own_gas():
         true = true * runs.values("D").value / runs.values("D_self").value  # the tracer's own
     constants = used * (true / measured.value) ** cell.power
-    errors = None if measured.relative_errors is None else constants * measured.relative_errors
+    errors = None if measured.errors is None else measured.errors / (measured.value / constants)
     if results[0].method == "two-bulb":  # its D_1atm is only as good as the pressure
         doubt = float(np.hypot(doubt, runs.values("pressure").shared))
     return Calibration(
@@ -114,7 +112,7 @@ def cell_constant_from_table(
 
 
 def _against_temperature(
-    kelvin: Floats, constants: Floats, errors: Floats | None, degree: int | None, shared: float
+    kelvin: Floats, constants: Floats, errors: Errors | None, degree: int | None, shared: float
 ) -> dict[str, Any]:
     if degree is None and np.ptp(kelvin) < SAME_TEMPERATURE_K:
         degree = 0

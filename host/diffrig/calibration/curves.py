@@ -13,7 +13,7 @@ from diffrig.errors import FitError, InputError
 from diffrig.names import check_name
 from diffrig.readers import Column, Table, choose_column, find_column
 from diffrig.readers.columns import shown
-from diffrig.series.regression import Regression, regress
+from diffrig.series.regression import Errors, Regression, regress
 from diffrig.theory.tables import in_unit, line_of
 from diffrig.units import parse_unit
 
@@ -25,7 +25,7 @@ _ERROR_NAMES = ("uncertainty", "stderr", "error", "sd")
 def fit_polynomial(
     x: Floats,
     y: Floats,
-    errors: Floats | None,
+    errors: Errors | None,
     degree: int | None,
     *,
     lowest_degree: int = 1,
@@ -77,7 +77,7 @@ def fit_polynomial(
         "valid": (low, high),
         "rms_residual": float(np.sqrt(np.mean(fit.residual**2))) * scale,
         "points": {"x": x.tolist(), "y": y.tolist()}
-        | ({} if errors is None else {"uncertainty": errors.tolist()}),
+        | ({} if errors is None else {"uncertainty": errors.sigma.tolist()}),
     }
 
 
@@ -142,7 +142,7 @@ def reading_and_reference(
 
 def complete_rows(
     table: Table, x: Floats, true: Column, unit: str
-) -> tuple[Floats, Floats, Floats | None]:
+) -> tuple[Floats, Floats, Errors | None]:
     """x, the true values in `unit` and any stated uncertainties. Empty rows are passed over."""
     y = true.values if unit == (true.unit or "") else in_unit(table, true, unit)
     errors = None
@@ -159,7 +159,7 @@ def complete_rows(
             f"{table.source}: line {line_of(table, int(broken.argmax()))}: a value is missing, or "
             "its uncertainty is not above zero. Correct the line, or remove it."
         )
-    return x[kept], y[kept], None if errors is None else errors[kept]
+    return x[kept], y[kept], None if errors is None else Errors(errors[kept])
 
 
 def unit_of(column: Column) -> str:

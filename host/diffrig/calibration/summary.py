@@ -19,7 +19,7 @@ def summary(calibration: Calibration) -> str:
     """What it gives across its range, with standard uncertainties, and how to use it."""
     lines = [f"{calibration.label}: {calibration.kind}, made {calibration.created}"]
     if calibration.origin:
-        lines.append(f"  from {len(calibration.points.get('x', ()))} points: {calibration.origin}")
+        lines.append(f"  from {calibration.origin}")
     lines += _power_law(calibration) if calibration.kind == "flowmeter" else _values(calibration)
     key, name = _USUAL_KEYS[calibration.kind], calibration.name
     which = "[apparatus] key" if calibration.kind == "cell-constant" else "column or sensor"
@@ -32,9 +32,9 @@ def _values(calibration: Calibration) -> list[str]:
     x = np.linspace(*calibration.valid, _ROWS) if calibration.valid else np.ones(1)
     x = x if degree else np.array([calibration.centre])
     lines = []
-    if calibration.rms_residual is not None:
+    if (count := len(calibration.points.get("x", ()))) > 1 and calibration.rms_residual is not None:
         scatter = f"{calibration.rms_residual:.2g} {calibration.unit}".strip()
-        lines.append(f"  degree {degree}; the points scatter {scatter} (rms) about it")
+        lines.append(f"  degree {degree}; the {count} points scatter {scatter} (rms) about it")
     for at, value, doubt in zip(x, calibration.value(x), calibration.uncertainty(x), strict=True):
         true = f"{value:.6g} ± {doubt:.2g} {calibration.unit}".rstrip()
         lines.append(f"  {at:>10.5g} {calibration.reading_unit}  gives  {true}")

@@ -74,14 +74,20 @@ def print_table(table: Table, added: Mapping[str, Floats], as_json: bool) -> Non
     """A user's table as CSV or JSON, with columns added. They replace any of the same name."""
     kept = [column for column in table.columns if column.header not in added]
     if as_json:
-        columns = {column.header or column.name: column.text or column.values for column in kept}
+        columns = {_heading(column): column.text or column.values for column in kept}
         rows = zip(*columns.values(), *added.values(), strict=True)
         print_json([dict(zip([*columns, *added], row, strict=True)) for row in rows])
         return
     new = [["" if math.isnan(d) else f"{d:.6g}" for d in values] for values in added.values()]
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([*(_inert(column.header) for column in kept), *added])
+    writer.writerow([*(_inert(_heading(column)) for column in kept), *added])
     writer.writerows(zip(*map(_inert_cells, kept), *new, strict=True))
+
+
+def _heading(column: Column) -> str:
+    """Dates and times are read as seconds, and must not pass for what was written."""
+    converted = column.clock and column.text is None
+    return f"{column.header} (s from the first row)" if converted else column.header
 
 
 def _inert_cells(column: Column) -> list[str]:

@@ -119,8 +119,7 @@ def _choose(runs: Runs, varied: Sequence[str]) -> str:
 
 
 def _scales_with_pressure(runs: Runs, kind: str) -> bool:
-    walls = any("rule" in (each.prediction or {}) for each in runs.results)
-    return KINDS[kind][1] == "temperature" and runs.has("D_1atm") and not walls
+    return KINDS[kind][1] == "temperature" and runs.has("D_1atm") and not runs.feel_walls()
 
 
 def _carry_over(result: Result, runs: Runs) -> None:

@@ -63,7 +63,7 @@ def add_fit(
     line, half = fit.band(along)
     result.details["plot"] = {
         "labels": [runs.labels[index] for index in order],
-        "y_error": None if y.errors is None else y.errors[order].tolist(),
+        "y_error": None if y.errors is None else y.errors.sigma[order].tolist(),
         "scale": "log" if logarithmic else "linear",
         "x": along.tolist(),
         "line": undo(line),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq, least_squares
-from scipy.special import chdtrc
+from scipy.special import fdtrc
 
 from diffrig.analysis.budget import student_t
 from diffrig.analysis.recording import Floats
@@ -18,13 +18,24 @@ _CONSISTENT = 0.05  # a χ² less likely than this means that the runs disagree
 
 
 @dataclass(frozen=True)
+class Errors:
+    """Each point's standard error, and the degrees of freedom behind all of them together."""
+
+    sigma: Floats
+    degrees_of_freedom: float = math.inf
+
+    def __truediv__(self, scale: float | Floats) -> "Errors":
+        return Errors(self.sigma / scale, self.degrees_of_freedom)
+
+
+@dataclass(frozen=True)
 class Regression:
     """`excess` is the scatter between runs beyond their errors; all of it if they state none."""
 
     model: Model
     parameters: Floats
     covariance: Floats
-    degrees_of_freedom: float  # infinite where the stated errors explain the scatter
+    degrees_of_freedom: float  # the stated errors' own, where they explain the scatter
     residual: Floats
     sigma: Floats  # of each point, the excess included
     excess: float
@@ -45,7 +56,7 @@ class Regression:
 
 
 def regress(
-    model: Model, start: Sequence[float], x: Floats, y: Floats, errors: Floats | None
+    model: Model, start: Sequence[float], x: Floats, y: Floats, errors: Errors | None
 ) -> Regression:
     """Weighted least squares. Parameters should be of order one.
 
@@ -71,17 +82,21 @@ def regress(
         excess = math.sqrt(squares / spare)
         sigma = np.full(len(y), max(excess, 1e-15))
     else:
-        parameters, chi_square = solve(errors)
-        probability = float(chdtrc(spare, chi_square)) if spare else 1.0
+        parameters, chi_square = solve(errors.sigma)
+        known = min(errors.degrees_of_freedom, 1e9)
+        probability = float(fdtrc(spare, known, chi_square / spare)) if spare else 1.0
         excess = 0.0
         if spare and chi_square > spare:
             most = 2 * math.sqrt(solve(np.ones(len(y)))[1] / spare)
             excess = brentq(
-                lambda extra: solve(np.hypot(errors, extra))[1] - spare, 0, most, xtol=most * 1e-5
+                lambda extra: solve(np.hypot(errors.sigma, extra))[1] - spare,
+                0,
+                most,
+                xtol=most * 1e-5,
             )
-            parameters = solve(np.hypot(errors, excess))[0]
-        sigma = np.hypot(errors, excess)
-        freedom = spare if probability < _CONSISTENT else math.inf
+            parameters = solve(np.hypot(errors.sigma, excess))[0]
+        sigma = np.hypot(errors.sigma, excess)
+        freedom = spare if probability < _CONSISTENT else errors.degrees_of_freedom
     weighted = _slopes(model, parameters, x) / sigma[:, None]
     if not np.isfinite(weighted).all() or np.linalg.matrix_rank(weighted, rtol=1e-9) < len(start):
         raise FitError("These points do not determine the fit. Measure over a wider range.")

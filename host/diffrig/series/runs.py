@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from diffrig.analysis.budget import student_t
 from diffrig.analysis.recording import Floats
 from diffrig.analysis.result import Estimate, Result
 from diffrig.errors import InputError
+from diffrig.series.regression import Errors
 from diffrig.theory.gases import Gas, UnknownGas, find_gas
 from diffrig.theory.prediction import SetupSource, added_gases
 
@@ -23,11 +25,11 @@ class Values:
     name: str
     unit: str
     value: Floats
-    errors: Floats | None
+    errors: Errors | None
     shared: float  # the apparatus's relative uncertainty, which more runs do not reduce
 
     @property
-    def relative_errors(self) -> Floats | None:
+    def relative_errors(self) -> Errors | None:
         """The errors of the logarithm."""
         return None if self.errors is None else self.errors / self.value
 
@@ -64,7 +66,8 @@ class Runs:
         ).T
         apparatus = np.sqrt(np.maximum(np.nan_to_num(whole**2 - stderr**2), 0))
         shared = float(apparatus.mean() / (np.abs(values).mean() or 1))
-        return Values(name, found[0].unit, values, stderr if (stderr > 0).all() else None, shared)
+        errors = Errors(stderr, sum(map(_freedom, found))) if (stderr > 0).all() else None
+        return Values(name, found[0].unit, values, errors, shared)
 
     def span(self, name: str) -> tuple[float, float]:
         """The lowest and highest value of a condition, among the runs that know it."""
@@ -78,10 +81,14 @@ class Runs:
         found = self.results[0].results
         return "D" not in found or found["D"].value > _SLOWEST_GAS
 
+    def feel_walls(self) -> bool:
+        """Whether any run was beyond the bulk regime, where D no longer goes as 1/p."""
+        return any((each.prediction or {}).get("regime", "bulk") != "bulk" for each in self.results)
+
     def at_one_pressure(self) -> Values:
-        """D_1atm where it is known, so that the barometer does not enter the series."""
-        name = next((name for name in ("D_1atm", "D", "D11") if self.has(name)), "D")
-        return self.values(name)
+        """D_1atm where it is known and means something, so that the barometer drops out."""
+        names = ("D",) if self.feel_walls() else ("D_1atm", "D", "D11")
+        return self.values(next(filter(self.has, names), "D"))
 
     def is_tracer_in_own_gas(self) -> bool:
         """Whether `D_self` is what theory predicts for these runs."""
@@ -95,6 +102,16 @@ class Runs:
             return find_gas(self.gases[0], self.added), find_gas(self.gases[1], self.added)
         except UnknownGas:
             return None
+
+
+def _freedom(found: Estimate) -> float:
+    """The degrees of freedom of a run's error, from how far its interval exceeds 1.96 of it."""
+    low, high = np.array(found.ci95, dtype=float)
+    factor = (high - low) / 2 / found.stderr
+    if not factor > student_t(1000):
+        return math.inf
+    choices = np.geomspace(1000, 1, 60)
+    return float(np.interp(factor, [student_t(each) for each in choices], choices))
 
 
 def collect(

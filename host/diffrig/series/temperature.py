@@ -11,7 +11,7 @@ from diffrig.analysis.recording import Floats
 from diffrig.analysis.result import Notice, Result
 from diffrig.errors import FitError, InputError
 from diffrig.series.outcome import add_apparatus, add_fit, from_logarithm
-from diffrig.series.regression import Regression, regress
+from diffrig.series.regression import Errors, Regression, regress
 from diffrig.series.runs import Runs
 from diffrig.theory.best import best_estimate
 from diffrig.theory.gases import MissingParameter, find_gas
@@ -42,7 +42,7 @@ def power_law(runs: Runs) -> Result:
     result.results = {"exponent": exponent, **result.results}
     add_fit(result, runs, fit, kelvin, _X_LABEL, d, logarithmic=True, others=_theory(runs, d.name))
     lowest, highest = DILUTE_EXPONENTS
-    if runs.in_gas() and not lowest <= exponent.value <= highest:
+    if runs.in_gas() and not runs.feel_walls() and not lowest <= exponent.value <= highest:
         unclear = exponent.ci95[0] < highest and exponent.ci95[1] > lowest
         advice = (
             "Its interval reaches that range, so measure over a wider span of temperature."
@@ -99,6 +99,8 @@ def lennard_jones(runs: Runs) -> Result:
     a, b = (find_gas(name, runs.added) for name in runs.gases)
     if not runs.has("D_1atm"):
         raise InputError("A Lennard-Jones fit needs D at a known pressure. Give the pressure.")
+    if runs.feel_walls():
+        raise InputError("A Lennard-Jones fit needs bulk diffusion. Measure at a higher pressure.")
     kelvin, d = _temperatures(runs), runs.values("D_1atm")
     logs = np.log(d.value)
 
@@ -152,12 +154,12 @@ def lennard_jones(runs: Runs) -> Result:
     return result
 
 
-def _minima(curves: Floats, logs: Floats, errors: Floats | None) -> list[int]:
+def _minima(curves: Floats, logs: Floats, errors: Errors | None) -> list[int]:
     """The curve that fits best, or two if they are within χ² = 4, the shallower well first.
 
     D rises most steeply near kT = ε/1.5, so one slope is met by an ε on either side of that.
     """
-    weights = np.ones(len(logs)) if errors is None else errors**-2.0
+    weights = np.ones(len(logs)) if errors is None else errors.sigma**-2.0
     gaps = curves - logs
     squares = (gaps - np.average(gaps, axis=1, weights=weights)[:, None]) ** 2 @ weights
     variance = max(squares.min() / max(len(logs) - 2, 1), errors is not None)

@@ -30,7 +30,7 @@ def compare(result: Result, gases: Sequence[str], added: Mapping[str, Gas]) -> N
     predicted = expected.results["D"]
     doubt = math.hypot(_relative(measured), _relative(predicted))
     deviation = measured.value / predicted.value - 1
-    sigmas = math.log1p(deviation) / doubt
+    sigmas = math.log(measured.value / predicted.value) / doubt
     gap = f"{abs(deviation) * 100:.1f} % {'above' if deviation > 0 else 'below'}"
     basis = expected.details["basis"]
     if "rule" in expected.details:

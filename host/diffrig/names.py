@@ -21,3 +21,9 @@ def check_name(name: str) -> str:
 def printable(text: str) -> str:
     """`text` without the control characters that would act on a terminal."""
     return "".join(char if char.isprintable() or char == "\n" else " " for char in text)
+
+
+def inert(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula, nor a terminal as an escape code."""
+    text = printable(text).replace("\n", " ")
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -11,6 +11,7 @@ from diffrig.analysis.result import Result
 from diffrig.config import Document, read_toml
 from diffrig.errors import DiffrigError, FitError, InputError
 from diffrig.readers import parse_table, read_table
+from diffrig.rig import load_rig
 from diffrig.store import Store, open_store
 
 log = logging.getLogger(__name__)
@@ -19,14 +20,15 @@ log = logging.getLogger(__name__)
 def analyse_run(store: Store, run: int, setup: Document, rig: Document | None = None) -> Result:
     """Fit a run as it stands, and keep nothing."""
     recording = store.recording(run, rig)
-    return fitting.analyse(setup, recording, f"run {run}", [store.path / "calibrations"])
+    return fitting.analyse(setup, recording, f"run {run}", store.calibration_folders(run))
 
 
 def fit_run(
     store: Store, run: int, setup: Document | None = None, rig: Document | None = None
 ) -> Result:
-    """Fit a run, by default with its own setup, and keep the result or the reason for none."""
-    setup = setup or store.experiment(run)
+    """Fit a run, by default as it was last fitted, and keep the result or the reason for none."""
+    if setup is None:
+        setup, rig = store.latest_inputs(run)
     try:
         result = analyse_run(store, run, setup, rig)
     except FitError as error:
@@ -78,8 +80,11 @@ def refit(
     setup: str | Path | Document | None = None,
     rig: str | Path | None = None,
     changes: Mapping[str, Any] | None = None,
+    original: bool = False,
 ) -> Result:
     """Fit a stored run again: with another setup, new sensor calibrations, or single changes.
+
+    What is not given is as in its latest result or, with `original`, as the run was made.
 
     >>> refit("last", changes={"fit.baseline": "linear"})  # doctest: +SKIP
     """
@@ -87,9 +92,12 @@ def refit(
         run_id = opened.run(run).id
         document = read_toml(setup) if isinstance(setup, str | Path) else setup
         source = str(setup) if isinstance(setup, str | Path) else f"the setup of run {run_id}"
-        document = with_changes(document or opened.experiment(run_id), changes or {})
+        latest, latest_rig = (
+            (opened.experiment(run_id), None) if original else opened.latest_inputs(run_id)
+        )
+        document = with_changes(document or latest, changes or {})
         fitting.check_setup(document, source)
-        return fit_run(opened, run_id, document, read_toml(rig) if rig else None)
+        return fit_run(opened, run_id, document, load_rig(rig).document if rig else latest_rig)
 
 
 def attach(run: int | str, assays: str | Path, *, store: str | Path | None = None) -> Result:

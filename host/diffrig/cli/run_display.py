@@ -1,7 +1,6 @@
 """Stored runs, for people."""
 
-from diffrig.analysis.result import Estimate
-from diffrig.cli.display import format_estimate, print_result
+from diffrig.cli.display import print_result
 from diffrig.config import Document
 from diffrig.durations import in_words
 from diffrig.names import printable
@@ -9,24 +8,18 @@ from diffrig.store import Run, Store
 
 
 def outcome(run: Run) -> str:
-    """A run's D, or why it has none."""
-    for name in ("D", "D11", "D_1atm"):
-        if run.results and name in run.results:
-            return f"{name} = {format_estimate(Estimate(**run.results[name]))}"
-    if run.status == "running" or run.fit_pending:
-        return "not fitted yet"
-    return f"no result: {run.fit_error}"
+    return run.outcome
 
 
 def state(run: Run) -> str:
-    return run.status + (", partial" if run.partial else "")
+    return run.state
 
 
 def print_runs(runs: list[Run]) -> None:
     rows = [("run", "started", "instrument", "method", "status", "result")]
     for run in runs:
         started = f"{run.started.astimezone():%Y-%m-%d %H:%M}"
-        rows.append((str(run.id), started, run.device, run.method, state(run), outcome(run)[:60]))
+        rows.append((str(run.id), started, run.device, run.method, run.state, run.outcome[:60]))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print(printable("  ".join(map(str.ljust, row, widths))).rstrip())
@@ -36,7 +29,7 @@ def print_run(store: Store, run: Run) -> None:
     """One run, with its latest result."""
     lines = [
         f"Run {run.id} on {run.device}" + (f": {run.name}" if run.name else ""),
-        f"Started {run.started.astimezone():%Y-%m-%d %H:%M}; {state(run)} after "
+        f"Started {run.started.astimezone():%Y-%m-%d %H:%M}; {run.state} after "
         + in_words(run.duration_s)
         + (f": {run.cause}" if run.cause else ""),
     ]
@@ -53,7 +46,7 @@ def print_run(store: Store, run: Run) -> None:
     if result := store.result(run.id):
         print_result(result)
     if run.fit_error or not result:
-        print(printable(f"The latest fit failed: {run.fit_error}" if result else outcome(run)))
+        print(printable(f"The latest fit failed: {run.fit_error}" if result else run.outcome))
 
 
 def run_json(store: Store, run: Run) -> Document:

@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from diffrig.analysis.result import Result
+from diffrig.analysis.result import Estimate, Result
 from diffrig.config import Document
+from diffrig.estimates import format_estimate, main_name
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,20 @@ class Run:
     @property
     def started(self) -> datetime:
         return datetime.fromtimestamp(self.started_unix, UTC)
+
+    @property
+    def state(self) -> str:
+        return self.status + (", partial" if self.partial else "")
+
+    @property
+    def outcome(self) -> str:
+        """Its D, or why it has none."""
+        if self.results:
+            name = main_name(self.results)
+            return f"{name} = {format_estimate(Estimate(**self.results[name]))}"
+        if self.status == "running" or self.fit_pending or not self.fit_error:
+            return "not fitted yet"
+        return f"no result: {self.fit_error}"
 
     def to_dict(self) -> dict[str, Any]:
         plain = {key: value for key, value in vars(self).items() if key != "store"}

@@ -48,6 +48,9 @@ class Store:
     @contextlib.contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         """Changes that are on disk when the block ends, or else not made at all."""
+        if self.database.in_transaction:  # part of a larger change
+            yield self.database
+            return
         try:
             with self.database:
                 self.database.execute("BEGIN IMMEDIATE")
@@ -56,6 +59,22 @@ class Store:
             raise DiffrigError(
                 f"the store in {self.path} cannot be written: {error}. Check the disk's free space."
             ) from None
+
+    @contextlib.contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Reads that agree with each other, even of a run that is being recorded."""
+        outermost = not self.database.in_transaction
+        if outermost:
+            self.database.execute("BEGIN")
+        try:
+            yield
+        finally:
+            if outermost:
+                self.database.rollback()
+
+    def calibration_folders(self, run: int) -> list[Path]:
+        """Where a run's fits look: among those that were imported with it, then the store's."""
+        return [self.path / "calibrations" / f"run-{run}", self.path / "calibrations"]
 
     def runs(self) -> list[Run]:
         """Every run, oldest first."""
@@ -97,7 +116,14 @@ class Store:
         """A run as calibrated arrays. `rig` recalibrates it with another rig file's contents."""
         from diffrig.store.assembly import assemble
 
-        return assemble(self, self.run(run), rig)
+        with self.snapshot():
+            return assemble(self, self.run(run), rig)
+
+    def latest_inputs(self, run: int) -> tuple[Document, Document | None]:
+        """The setup, and any recalibrating rig, of the latest result; else the run's own setup."""
+        query = "SELECT setup, rig FROM fits WHERE run = ? AND error = '' ORDER BY id DESC LIMIT 1"
+        setup, rig = self.database.execute(query, (run,)).fetchone() or (None, None)
+        return _load(setup) or self.experiment(run), _load(rig)
 
     def result(self, run: int | str) -> Result | None:
         """The latest fit that succeeded."""
@@ -127,8 +153,12 @@ class Store:
         setup: Document | None,
         rig: Document | None = None,
         answers: int = 0,
+        made: tuple[float, str] | None = None,
     ) -> None:
-        """Keep a result, or the reason for none. It `answers` so many requests for a fit."""
+        """Keep a result, or the reason for none.
+
+        It `answers` so many requests for a fit. An imported one was `made` at a time by a release.
+        """
         plain = None if isinstance(outcome, str) else outcome.to_dict(curves=True)
         documents = [plain and plain["results"], setup, rig, plain]
         with self.transaction() as database:
@@ -136,7 +166,7 @@ class Store:
                 "INSERT INTO fits"
                 " (run, created_unix, release, error, estimates, setup, rig, result)"
                 " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-                [run, time.time(), RELEASE, "" if plain else outcome]
+                [run, *(made or (time.time(), RELEASE)), "" if plain else outcome]
                 + [
                     None if document is None else jsontext.dumps(document) for document in documents
                 ],
@@ -158,13 +188,13 @@ class Store:
         query = "SELECT name, content FROM attachments WHERE run = ? ORDER BY id"
         return self.database.execute(query, (run,)).fetchall()
 
-    def add_note(self, run: int, text: str) -> None:
+    def add_note(self, run: int, text: str, created_unix: float | None = None) -> None:
         if not 0 < len(text.strip()) <= MAX_NOTE_CHARACTERS:
             raise InputError(f"a note has 1 to {MAX_NOTE_CHARACTERS:,} characters.")
         with self.transaction() as database:
             database.execute(
                 "INSERT INTO notes (run, created_unix, text) VALUES (?, ?, ?)",
-                (run, time.time(), text.encode(errors="replace").decode()),
+                (run, created_unix or time.time(), text.encode(errors="replace").decode()),
             )
 
     def notes(self, run: int) -> list[Note]:

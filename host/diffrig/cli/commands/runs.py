@@ -53,10 +53,13 @@ def refit(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change one key of the setup. Repeatable."),
     ] = None,
+    original: Annotated[
+        bool, typer.Option("--original", help="Start from the setup that the run was made with.")
+    ] = False,
     store: StoreOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit a stored run again. The earlier results are kept.
+    """Fit a stored run again, with changes to its latest fit. The earlier results are kept.
 
     Example: diffrig refit last --set "apparatus.radius=0.0514 cm"
     """
@@ -65,7 +68,9 @@ def refit(
     from diffrig.config import parse_setting
 
     settings = dict(map(parse_setting, changes or []))
-    result = refitting.refit(run, store=store, setup=setup, rig=rig, changes=settings)
+    result = refitting.refit(
+        run, store=store, setup=setup, rig=rig, changes=settings, original=original
+    )
     print_json(result.to_dict()) if as_json else print_result(result)
 
 

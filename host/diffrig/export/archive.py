@@ -1,0 +1,176 @@
+"""The run archive: a zip of the raw records and all that was made of them."""
+
+import hashlib
+import sqlite3
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Annotated, Any, BinaryIO, Literal
+
+from pydantic import AfterValidator, BaseModel, Field, FiniteFloat, ValidationError
+
+from diffrig import jsontext
+from diffrig.analysis.result import Result
+from diffrig.calibration import Calibration
+from diffrig.errors import InputError
+from diffrig.names import NAME_PATTERN, printable
+from diffrig.store import Store, ingest
+from diffrig.store.raw import packed_records, raw_hash, unpacked_records
+from diffrig_protocol.version import RELEASE
+
+FORMAT = 1
+MAX_RECORD_BYTES = 20_000_000_000
+MAX_PART_BYTES = 200_000_000  # the manifest, and each attachment
+
+_Text = Annotated[str, AfterValidator(printable)]
+_Unix = Annotated[FiniteFloat, Field(ge=0, lt=2**35)]
+
+
+class _Run(BaseModel):
+    device: Annotated[str, Field(pattern=NAME_PATTERN)]
+    epoch: _Text
+    number: int
+    status: Literal["running", "complete", "aborted", "interrupted"]
+    cause: _Text
+    partial: bool
+    lost_records: int
+    duration_s: FiniteFloat
+    started_unix: _Unix
+    method: _Text
+    name: _Text
+
+
+class _Fit(BaseModel):
+    created_unix: _Unix
+    release: _Text
+    setup: dict[str, Any] | None
+    rig: dict[str, Any] | None
+    result: Result | None
+    error: _Text
+
+
+class _Manifest(BaseModel):
+    run: _Run
+    raw_sha256: str
+    fits: list[dict[str, Any]]
+    notes: list[tuple[_Unix, str]]
+    attachments: list[_Text]
+
+
+def write_archive(store: Store, run: int, file: BinaryIO) -> None:
+    with (
+        store.snapshot(),
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        digest = hashlib.sha256()
+        with archive.open("records.bin", "w", force_zip64=True) as part:
+            for packed in packed_records(store, run):
+                digest.update(packed)
+                part.write(packed)
+        attachments = store.attachments(run)
+        for number, (_, content) in enumerate(attachments, 1):
+            archive.writestr(f"attachments/{number}", content)
+        manifest = {
+            "format": FORMAT,
+            "release": RELEASE,
+            "run": store.run(run).to_dict(),
+            "raw_sha256": digest.hexdigest(),
+            "fits": [
+                vars(fit) | {"result": fit.result and fit.result.to_dict(curves=True)}
+                for fit in store.fits(run)
+            ],
+            "notes": [(note.created_unix, note.text) for note in store.notes(run)],
+            "attachments": [name for name, _ in attachments],
+        }
+        archive.writestr("manifest.json", jsontext.dumps(manifest))
+
+
+def read_archive(store: Store, path: Path) -> int:
+    """Add an archive's run to a store, whole or not at all, and give its id there."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            text = _part(archive, "manifest.json")
+            if _Versioned.model_validate_json(text).format > FORMAT:
+                raise InputError(f"{path}: was made by a newer diffrig. Upgrade to import it.")
+            return _add(store, archive, _Manifest.model_validate_json(text))
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+    except (zipfile.BadZipFile, zlib.error, sqlite3.IntegrityError, *_MALFORMED) as error:
+        reason = "its manifest is wrong" if isinstance(error, ValidationError) else error
+        raise InputError(
+            f"{path}: is no run archive, or is damaged ({reason}). Nothing was imported. "
+            "`diffrig export RUN --format archive` makes one."
+        ) from None
+
+
+_MALFORMED = (
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    EOFError,
+    OverflowError,
+    RuntimeError,
+)
+
+
+class _Versioned(BaseModel):
+    format: int
+
+
+def _part(archive: zipfile.ZipFile, name: str) -> bytes:
+    if archive.getinfo(name).file_size > MAX_PART_BYTES:
+        raise ValueError(f"{name} is over {MAX_PART_BYTES // 10**6} MB")
+    return archive.read(name)
+
+
+def _add(store: Store, archive: zipfile.ZipFile, manifest: _Manifest) -> int:
+    run = manifest.run
+    # Under an epoch of its own, it cannot collide with what the instrument may yet send here.
+    own_epoch = run.epoch.partition("/")[0]
+    epoch = f"{own_epoch}/{manifest.raw_sha256[:16]}"
+    for known in (store.find_run(run.device, each, run.number) for each in (epoch, own_epoch)):
+        if known and raw_hash(store, known.id) == manifest.raw_sha256:
+            return known.id
+    if archive.getinfo("records.bin").file_size > MAX_RECORD_BYTES:
+        raise ValueError(f"its records are over {MAX_RECORD_BYTES // 10**9} GB")
+    if run.status == "running":
+        run.status, run.cause, run.partial = "interrupted", "it was exported while under way", True
+    with store.transaction() as database, archive.open("records.bin") as part:
+        stream, _ = ingest.open_stream(database, run.device, epoch)
+        (run_id,) = database.execute(
+            "INSERT INTO runs (stream, number, last_sequence, status, cause, ended, partial,"
+            " lost_records, duration_us, started_unix, method, name) VALUES (:stream, :number,"
+            " :number, :status, :cause, 1, :partial, :lost_records, round(:duration_s * 1e6),"
+            " :started_unix, :method, :name) RETURNING id",
+            run.model_dump() | {"stream": stream},
+        ).fetchone()
+        database.executemany(
+            "INSERT INTO records (run, kind, sequence, time_us, body) VALUES (?, ?, ?, ?, ?)",
+            ((run_id, *record) for record in unpacked_records(part)),
+        )
+        if raw_hash(store, run_id) != manifest.raw_sha256:
+            raise ValueError("its records do not match their hash")
+        for number, name in enumerate(manifest.attachments, 1):
+            store.attach(run_id, name, _part(archive, f"attachments/{number}"))
+        for created_unix, text in manifest.notes:
+            store.add_note(run_id, text, created_unix)
+        _add_fits(store, run_id, manifest.fits)
+    return int(run_id)
+
+
+def _add_fits(store: Store, run: int, fits: list[dict[str, Any]]) -> None:
+    used: list[dict[str, Any]] = []
+    for plain in fits:
+        fit = _Fit.model_validate(plain | {"result": None})
+        result = Result.from_dict(plain["result"]) if plain["result"] else None
+        made = fit.created_unix, fit.release
+        store.add_fit(run, result or fit.error or "no result", fit.setup, fit.rig, made=made)
+        used = result.calibrations if result else used
+    # This store may have other calibrations of the same names, so the run keeps its own.
+    for calibration in [Calibration.model_validate(each["contents"]) for each in used]:
+        folder = store.calibration_folders(run)[0]
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / f"{calibration.label}.json").write_text(calibration.model_dump_json(), "utf-8")

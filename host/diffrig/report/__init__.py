@@ -1,0 +1,93 @@
+"""Figures fit for a paper, and self-contained reports that say how to reproduce a result."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from diffrig.analysis.result import Result
+from diffrig.config import Document
+from diffrig.errors import InputError
+from diffrig.files import replacing
+from diffrig.report import content, figures, html, pdf
+from diffrig.report.blocks import Block
+from diffrig.store import Store, open_store
+
+__all__ = ["report", "result_report", "run_report", "write_plot", "write_report"]
+
+REPORT_FORMATS = ("html", "pdf")
+PLOT_FORMATS = ("png", "svg", "pdf")
+
+
+def run_report(store: Store, run_id: int, format: str = "html") -> bytes:
+    """The report of a stored run, with its latest result."""
+    with store.snapshot():
+        title, blocks = content.of_run(store, store.run(run_id))
+    return _render(title, blocks, format)
+
+
+def result_report(
+    result: Result,
+    format: str = "html",
+    title: str = "",
+    *,
+    setup: Document | None = None,
+    files: Sequence[Path] = (),
+    store: Store | None = None,
+    runs: Sequence[int] = (),
+) -> bytes:
+    """The report of a fit of `files`, or of a series over `runs` of a `store`."""
+    hashes = [(f"SHA-256 of {p.name}", hashlib.sha256(p.read_bytes()).hexdigest()) for p in files]
+    blocks = content.of_result(result)
+    if store and runs:
+        blocks += content.of_member_runs(store, runs)
+    blocks += content.to_reproduce(result, hashes, {"Setup": setup})
+    return _render(title or content.title_of(result), blocks, format)
+
+
+def write_report(path: Path, report_bytes: bytes) -> None:
+    with replacing(path) as file:
+        file.write(report_bytes)
+
+
+def write_plot(result: Result, path: str | Path) -> None:
+    """The data, the fitted curve and the residuals, as PNG, SVG or PDF."""
+    image = figures.save(figures.of_fit(result), format_of(Path(path), PLOT_FORMATS))
+    write_report(Path(path), image)
+
+
+def report(
+    runs: int | str | Sequence[int | str],
+    path: str | Path | None = None,
+    *,
+    store: str | Path | None = None,
+    kind: str | None = None,
+) -> Path:
+    """Write the report of a stored run, or of a series over several, and return its path."""
+    from diffrig.series.stored import analyse_stored
+
+    references = [str(runs)] if isinstance(runs, int | str) else [str(run) for run in runs]
+    format = format_of(Path(path or "report.html"), REPORT_FORMATS)
+    with open_store(store, create=False) as opened:
+        if len(references) == 1 and "-" not in references[0] and not kind:
+            run = opened.run(references[0]).id
+            name, made = f"run-{run}", run_report(opened, run, format)
+        else:
+            result, members = analyse_stored(references, opened.path, kind)
+            name = f"series-{members[0]}-{members[-1]}"
+            made = result_report(result, format, store=opened, runs=members)
+    target = Path(path or f"{name}.html")
+    write_report(target, made)
+    return target
+
+
+def format_of(path: Path, formats: Sequence[str]) -> str:
+    """The format that a file's name asks for."""
+    if (format := path.suffix.lower().lstrip(".")) not in formats:
+        raise InputError(f"{path}: end the name in {' or '.join('.' + each for each in formats)}.")
+    return format
+
+
+def _render(title: str, blocks: list[Block], format: str) -> bytes:
+    if format not in REPORT_FORMATS:
+        raise InputError(f"a report is html or pdf, not '{format}'.")
+    return (html.render if format == "html" else pdf.render)(title, blocks)

@@ -1,0 +1,187 @@
+"""What a report says, in the order in which a reader wants it."""
+
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+
+import tomli_w
+
+from diffrig import estimates
+from diffrig.analysis.result import Result
+from diffrig.config import Document
+from diffrig.durations import in_words
+from diffrig.errors import DiffrigError
+from diffrig.export.tables import events
+from diffrig.report import figures
+from diffrig.report.blocks import Block, Rows, Text
+from diffrig.store import Run, Store, bodies
+from diffrig.store.raw import raw_hash
+from diffrig_protocol import records
+from diffrig_protocol.version import RELEASE
+
+_MAX_ROWS = 60
+_STATISTICS = {
+    "points": "Points fitted",
+    "window_s": "Window (s)",
+    "baseline": "Baseline",
+    "noise": "Noise model",
+    "deviance_per_dof": "Deviance per degree of freedom",
+    "lag_one_correlation": "Correlation of neighbouring residuals",
+    "durbin_watson": "Durbin-Watson statistic",
+    "variance_ratio": "External over internal variance",
+    "chi_square": "Chi-square",
+    "dropped_bins": "Bins left out",
+}
+
+
+def title_of(result: Result) -> str:
+    gases = " and ".join(dict.fromkeys(result.details.get("gases") or []))
+    return f"Diffusion{f' of {gases}' if gases else ''}: {result.method}"
+
+
+def of_result(result: Result) -> list[Block]:
+    """The answer, the doubts about it, the figure, and then the detail."""
+    name = estimates.main_name(result.results)
+    main = result.results[name]
+    blocks: list[Block] = [
+        Text(f"{name} = {estimates.format_estimate(main)}", "headline"),
+        Text(
+            "The ± is the combined standard uncertainty, from the data and the apparatus. "
+            f"From the data alone, the 95 % interval is {estimates.format_interval(main)}."
+        ),
+    ]
+    if result.prediction and result.prediction.get("summary"):
+        blocks.append(Text(result.prediction["summary"]))
+    blocks += [Text(f"{notice.code}: {notice.message}", "warning") for notice in result.warnings]
+    blocks += [figures.of_fit(result)] if result.curves else []
+    found = [
+        (key, estimates.format_estimate(each), estimates.format_interval(each))
+        for key, each in result.results.items()
+    ]
+    blocks += _section("Results", [("Quantity", "Value", "95 % interval, data alone"), *found])
+    shares = [
+        (share.source, f"{share.uncertainty / abs(main.value or 1):.2%}", f"{share.fraction:.0%}")
+        for share in result.budget.get(name, [])
+    ]
+    header = ("Source", f"Standard uncertainty, of {name}", "Share of the variance")
+    blocks += _section("Uncertainty budget: improve the first line first", [header, *shares])
+    rows = [(key, estimates.format_estimate(each)) for key, each in result.conditions.items()]
+    corrections = result.details.get("corrections", {}).items()
+    rows += [(f"Correction for {key}", f"{amount:+.2g} cm²/s") for key, amount in corrections]
+    rows += [
+        (label, _plain(result.details[key]))
+        for key, label in _STATISTICS.items()
+        if key in result.details
+    ]
+    rows = [(label[:1].upper() + label[1:].replace("_", " "), text) for label, text in rows if text]
+    return blocks + _section("Conditions and quality of the fit", rows, header=False)
+
+
+def of_run(store: Store, run: Run) -> tuple[str, list[Block]]:
+    """The title and contents of a stored run's report, whether or not it has a result."""
+    fit = next((fit for fit in reversed(store.fits(run.id)) if fit.result), None)
+    result = fit.result if fit else None
+    label = next(bodies.documents(list(store.records(run.id, records.RUN_STARTED))), (0, {}))[1]
+    summary = (
+        f"Run {run.id} on {run.device}, by the {run.method or 'unknown'} method, started "
+        f"{run.started:%Y-%m-%d %H:%M} UTC. It is {run.state} after {in_words(run.duration_s)}"
+    )
+    blocks: list[Block] = [Text(summary + (f": {run.cause}." if run.cause else "."))]
+    if label.get("model") == "virtual":
+        blocks.append(Text("This run was made on a simulated instrument.", "warning"))
+    missing = Text(f"No result: {run.fit_error or 'the run has not been fitted.'}", "warning")
+    blocks += of_result(result) if result else [missing]
+    files: dict[str, Document | None] = {}
+    try:
+        setup, rig = store.latest_inputs(run.id)
+        recording = store.recording(run.id, rig)
+    except DiffrigError as error:
+        blocks.append(Text(str(error), "warning"))
+    else:
+        picture = figures.of_run(recording)
+        blocks += [Text("The run", "heading"), *([picture] if picture else [])]
+        happened = [(f"{time_s:.3f}", text) for time_s, text in events(recording)]
+        blocks += [Rows([("Time (s)", "Event"), *_limited(happened)])] if happened else []
+        experiment = store.experiment(run.id)
+        files = {
+            "Experiment": experiment,
+            "Setup of this fit": None if setup == experiment else setup,
+        }
+        files |= {"Rig": store.rig(run.id), "Rig that recalibrated this fit": rig}
+    if notes := store.notes(run.id):
+        blocks += [Text("Notes", "heading"), *(Text(note.text) for note in notes)]
+    facts = [
+        ("SHA-256 of the raw records", raw_hash(store, run.id)),
+        ("Board", f"{label.get('model', '?')} {label.get('board', '')}"),
+        ("Firmware", f"diffrig {label.get('release', '?')}"),
+        ("Fitted with", f"diffrig {fit.release}" if fit else "nothing yet"),
+        ("The data itself", f"diffrig export {run.id} --format archive"),
+    ]
+    blocks += to_reproduce(result, facts, files)
+    for name, content in store.attachments(run.id)[-1:]:
+        blocks += _assays(name, content)
+    return run.name or (title_of(result) if result else f"Run {run.id}"), blocks
+
+
+def of_member_runs(store: Store, runs: Sequence[int]) -> list[Block]:
+    """The runs of a series: each one's result, hash and setup."""
+    members = [store.run(run) for run in runs]
+    rows = [
+        (str(run.id), f"{run.started:%Y-%m-%d %H:%M}", run.state, run.outcome) for run in members
+    ]
+    blocks = _section("The runs", [("Run", "Started (UTC)", "Status", "Result"), *rows])
+    hashes = [(str(run), raw_hash(store, run)) for run in runs]
+    blocks.append(Rows([("Run", "SHA-256 of the raw records"), *hashes]))
+    sharing: dict[str, list[str]] = {}
+    for run in runs:
+        setup = {k: v for k, v in store.latest_inputs(run)[0].items() if k != "steps"}
+        sharing.setdefault(_toml(setup), []).append(str(run))
+    for text, numbers in sharing.items():
+        blocks += [Text(f"Setup of run {', '.join(numbers)}", "heading"), Text(text, "listing")]
+    return blocks
+
+
+def to_reproduce(
+    result: Result | None, facts: Sequence[tuple[str, str]], files: Mapping[str, Document | None]
+) -> list[Block]:
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
+    software = f"diffrig {RELEASE}, Python {platform.python_version()}, {libraries}"
+    blocks = _section("To reproduce this", [*facts, ("Report made with", software)], header=False)
+    for heading, document in files.items():
+        if document:
+            blocks += [Text(heading, "heading"), Text(_toml(document), "listing")]
+    for used in result.calibrations if result else []:
+        blocks.append(Text(f"Calibration {used['name']}@{used['version']}", "heading"))
+        blocks.append(Text(f"SHA-256 {used['sha256']}\n{json.dumps(used['contents'])}", "listing"))
+    return blocks
+
+
+def _assays(name: str, content: bytes) -> list[Block]:
+    from diffrig.readers import parse_table
+
+    columns = parse_table(content, name).columns
+    cells = zip(*(c.text or [f"{value:.8g}" for value in c.values] for c in columns), strict=True)
+    return _section(f"Assays, from {name}", [[c.header for c in columns], *_limited(list(cells))])
+
+
+def _section(heading: str, rows: Sequence[Sequence[str]], header: bool = True) -> list[Block]:
+    return [Text(heading, "heading"), Rows(rows, header)] if len(rows) > header else []
+
+
+def _limited(rows: Sequence[Sequence[str]]) -> list[Sequence[str]]:
+    more = [["…", f"and {len(rows) - _MAX_ROWS} more"]] if len(rows) > _MAX_ROWS else []
+    return [*rows[:_MAX_ROWS], *more]
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_plain, value[:_MAX_ROWS])) + (", …" if len(value) > _MAX_ROWS else "")
+    return f"{value:.4g}" if isinstance(value, float) else "" if value is None else str(value)
+
+
+def _toml(document: Document) -> str:
+    try:
+        return tomli_w.dumps(document).strip()
+    except TypeError:  # a null, which only another client can have put there
+        return json.dumps(document, indent=1)

@@ -4,6 +4,7 @@ It builds on rp2040py's private attributes, which is why that package's version 
 """
 
 import dataclasses
+import random
 from contextlib import contextmanager
 
 from littlefs import LittleFS, UserContext
@@ -12,25 +13,28 @@ from rp2040py.device.base_device import BaseDevice, ResetCause
 
 from hil_tests.emulator.core import FastCore
 from hil_tests.emulator.image import stock_image
-from hil_tests.emulator.pio import CYCLE_NS, ExactPio
+from hil_tests.emulator.pio import CYCLE_NS, ExactPio, PulsingPio
 from hil_tests.emulator.usb import UsbHost
 
 FILES_AT, BLOCK_BYTES, BLOCKS = 0xA0000, 4096, 352
 SECTOR_ERASE, PAGE_PROGRAM = 0x20, 0x02
 FLASH_BUSY_NS = {SECTOR_ERASE: 45e6, PAGE_PROGRAM: 0.4e6}  # typical of the W25Q series
+RING_OSCILLATOR = 0x40060
 SETTLE_NS = 100  # by then PIO has dealt with an edge
 
 
 class Chip:
     """Times are seconds since this object was made; they run on through resets."""
 
-    def __init__(self, files=None):
+    def __init__(self, files=None, timer_us=0):
+        """`files` is an image of the file system; the timer starts each boot at `timer_us`."""
         board = dataclasses.replace(BOARDS["pico"], image=str(stock_image()))
         self._device = BaseDevice(board=board)
         self.mcu, self.clock = self._device.mcu, self._device.mcu.clock
         self.usb = UsbHost(self._device)
         self._core = FastCore(self.mcu)
         self._pio = ExactPio(self.mcu)
+        PulsingPio(self.mcu)
         self._pause = self.clock.create_alarm(self.pause)
         self._settle = self.clock.create_alarm(self._pio.catch_up)
         self.flash_writes = []  # (start, end)
@@ -38,8 +42,12 @@ class Chip:
         self._watchers = []
         self._stock_flash, self.mcu.ssi._apply_command = self.mcu.ssi._apply_command, self._flash
         self.mcu.watchdog.on_watchdog_trigger = self._watchdog_fired
+        noise = random.Random(0)  # rp2040py's ring oscillator is stuck, and os.urandom with it
+        self.mcu.peripherals[RING_OSCILLATOR].read_uint32 = lambda _: noise.getrandbits(1)
         if files:
             self.mcu.flash[FILES_AT : FILES_AT + len(files)] = files
+        self._timer_us = timer_us
+        self._set_timer()
         self.mcu.core.pc = 0x10000000
 
     @property
@@ -70,10 +78,6 @@ class Chip:
 
     def power_cycle(self):
         self._reset(ResetCause.POWER_ON)
-
-    def set_timer(self, microseconds):
-        """Set the chip's timer, which must not have been read since the last reset."""
-        self.mcu.timer._epoch_nanos = self.clock.nanos - microseconds * 1000
 
     def timer_s(self, time_s):
         """What the chip's timer shows at `time_s`."""
@@ -106,8 +110,8 @@ class Chip:
         gpio.add_listener(lambda state, _: callback(int(state)))
         self._watchers.append(lambda: callback(int(gpio.value)))
 
-    def flash_image(self):
-        return bytes(self.mcu.flash[FILES_AT : FILES_AT + BLOCKS * BLOCK_BYTES])
+    def file_system(self):
+        return bytearray(self.mcu.flash[FILES_AT : FILES_AT + BLOCKS * BLOCK_BYTES])
 
     def execute(self, code, timeout_s=10.0, step_s=0.01):
         """Run code at the raw REPL, and give what it printed."""
@@ -132,6 +136,9 @@ class Chip:
             self.clock.tick(FLASH_BUSY_NS[command[0]])
             self.flash_writes.append((start_s, self.now_s))
 
+    def _set_timer(self):
+        self.mcu.timer._epoch_nanos = self.clock.nanos - self._timer_us * 1000
+
     def _watchdog_fired(self):
         self._reset(ResetCause.WATCHDOG)
 
@@ -139,10 +146,25 @@ class Chip:
         self.resets.append(self.now_s)
         self._device.hard_reset(cause=cause)
         self._core.reset()
+        for channel in self.mcu.dma.channels:
+            channel.abort()
+        self._set_timer()
         watchdog = self.mcu.watchdog
         watchdog.timer.enable = watchdog.alarm.enable = False  # as on silicon
         for watcher in self._watchers:
             watcher()
+
+
+def flash_image(files):
+    """A file system that holds `files`, as if they had been copied to a board."""
+    image = bytearray()
+    with mounted(image) as volume:
+        for path, content in files.items():
+            if "/" in path:
+                volume.makedirs(path.rpartition("/")[0], exist_ok=True)
+            with volume.open(path, "wb") as file:
+                file.write(content)
+    return image
 
 
 @contextmanager
@@ -151,9 +173,7 @@ def mounted(image):
     context = UserContext(BLOCKS * BLOCK_BYTES)
     if image:
         context.buffer[:] = image
-    volume = LittleFS(
-        context, block_size=BLOCK_BYTES, block_count=BLOCKS, prog_size=256, disk_version=0x20000
-    )
+    volume = LittleFS(context, block_size=BLOCK_BYTES, block_count=BLOCKS, prog_size=256)
     yield volume
     volume.unmount()
     image[:] = context.buffer

@@ -6,11 +6,11 @@ its real program, but whole turns of a loop that only jumps and counts are done 
 """
 
 CYCLE_NS = 8
-PIO0, JMP = 0x50200, 0
+PIO0, PIO1, JMP, JUMP_WHILE_X = 0x50200, 0x50300, 0, 0x40
 
 
 class ExactPio:
-    """Takes the place of PIO0 on the chip's bus."""
+    """Takes the place of PIO0, whose programs read pins, on the chip's bus."""
 
     def __init__(self, mcu):
         self._pio, self._clock = mcu.pio[0], mcu.clock
@@ -54,3 +54,39 @@ class ExactPio:
             machine.step()
             cycle += machine.cycles - before
         return cycle
+
+
+class PulsingPio:
+    """Takes the place of PIO1, where one machine makes test pulses.
+
+    What it drives must happen on time, so an alarm goes off for each instruction. A jump to itself
+    is a delay, and takes one alarm.
+    """
+
+    def __init__(self, mcu):
+        self._pio = mcu.pio[1]
+        self._alarm = mcu.clock.create_alarm(self._step)
+        self._running = False
+        mcu.peripherals[PIO1] = self
+
+    def read_uint32(self, offset):
+        return self._pio.read_uint32(offset)
+
+    def write_uint32_atomic(self, offset, value, atomic_type):
+        self._pio.write_uint32_atomic(offset, value, atomic_type)
+        self._pio.check_changed_pins()
+        if not self._running:
+            self._running = True
+            self._alarm.schedule(CYCLE_NS)
+
+    def _step(self):
+        machine = next((each for each in self._pio.machines if each.enabled), None)
+        if machine is None or machine.waiting:
+            self._running = False
+            return
+        before = machine.cycles
+        if self._pio.instructions[machine.pc] == JUMP_WHILE_X | machine.pc:
+            before, machine.x = before - machine.x, 0
+        machine.step()
+        self._pio.check_changed_pins()
+        self._alarm.schedule((machine.cycles - before) * CYCLE_NS)

@@ -7,6 +7,7 @@ the controller until the bus has carried it, and numbers the bus's frames.
 IN_CONTROL, OUT_CONTROL, ENDPOINT = 0x90, 0x94, 2
 AVAILABLE, FULL, LENGTH = 1 << 10, 1 << 15, 0x3FF
 FRAME_NUMBER, INTERRUPT_ENABLE, FRAME_INTERRUPT = 0x48, 0x90, 1 << 17
+STATUS, SUSPENDED, RESUMED = 0x50, 1 << 4, 1 << 11
 FRAME_NS = 1_000_000
 BYTE_NS = 667  # 12 Mbit/s
 PACKET_OVERHEAD_BYTES = 15  # at most 19 full packets fit in a frame
@@ -51,7 +52,7 @@ class UsbHost:
     def sleep(self, asleep):
         """Suspend or resume the bus, as a laptop does."""
         self._asleep_at_frame = self._frame() if asleep else None
-        self._usb._sie_status |= 1 << 4 if asleep else 1 << 11
+        self._usb._sie_status |= SUSPENDED if asleep else RESUMED
         self._usb._sie_status_updated()
         self.set_reading(not asleep)
 
@@ -110,6 +111,8 @@ class UsbHost:
         return self._frame() & 0x7FF
 
     def _write_register(self, offset, value):
+        if offset == STATUS:  # rp2040py never clears this bit
+            self._usb._sie_status &= ~(self._usb.raw_write_value & SUSPENDED)
         self._stock_write(offset, value)
         if offset == INTERRUPT_ENABLE and value & FRAME_INTERRUPT:
             self._frame_alarm.schedule(FRAME_NS - self._clock.nanos % FRAME_NS)

@@ -9,15 +9,15 @@ import machine
 from diffrig_firmware.boards.pico import watchdog
 from diffrig_firmware.boards.pico.board import Pico
 
-_BOOT_TIMEOUT_MS = 8_000
-_PAUSES_S = (0, 0, 3, 10, 30, 60)  # by the number of boots in a row that ended early
+_LOOK_US = 50_000
+_PAUSES_S = (0, 0, 3, 10, 20)  # by the number of boots in a row that ended early
 
 
 def boot() -> None:
     """Run the instrument until Ctrl-C asks for the REPL. Any failure ends in a reset."""
     failures = watchdog.recover()
     board = Pico()
-    board.start_watchdog(_BOOT_TIMEOUT_MS)
+    watchdog.guard_boot()
     try:
         if not _interrupted(board, _PAUSES_S[min(failures, len(_PAUSES_S) - 1)] * 1000):
             from diffrig_firmware.instrument import Instrument
@@ -47,9 +47,9 @@ def _interrupted(board: Pico, pause_ms: int) -> bool:
     while (now_ms := board.link_ms()) < end_ms:
         watchdog.feed()
         board.led(now_ms % 200 < 100)
-        board.usb.poll(_BOOT_TIMEOUT_MS)
+        board.usb.poll(_LOOK_US)
         board.usb.read()
         if board.usb.wants_repl:
             return True
-        board.idle(board.now_us() + 50_000)
+        board.idle(board.now_us() + _LOOK_US)
     return False

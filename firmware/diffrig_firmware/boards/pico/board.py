@@ -55,7 +55,8 @@ class Pico(Board):
     root = "/"
 
     def __init__(self) -> None:
-        self.model = sys.implementation._machine
+        release = ".".join([str(number) for number in sys.implementation.version[:3]])
+        self.model = f"{sys.implementation._machine}, MicroPython {release}"
         self.unique_id = binascii.hexlify(machine.unique_id()).decode()
         self.watchdog_reset = watchdog.timed_out()
         self.usb = UsbLink()

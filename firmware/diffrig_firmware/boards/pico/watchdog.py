@@ -1,6 +1,6 @@
 """The watchdog, and what its scratch registers carry across a reset."""
 
-from machine import WDT, Pin, mem32
+from machine import WDT, Pin, Timer, mem32
 
 from diffrig_firmware.boards.pico import chip
 
@@ -15,7 +15,11 @@ _ARMED_MARK = 0x6AB73121
 _OUR_MARK = 0x0D1FF000
 _COUNT_MASK = 0xFF
 
+_BOOT_TIMEOUT_MS = 8_000
+_BOOT_GRACE_S = 30
+
 _timer: WDT | None = None
+_boot_feeder: Timer | None = None
 
 
 def timed_out() -> bool:
@@ -53,8 +57,23 @@ def make_safe() -> None:
             Pin(pin, Pin.OUT, value=mem32[_SAFE_LEVELS] >> pin & 1)
 
 
+def guard_boot() -> None:
+    """Start the watchdog, and feed it for a while: reading a long journal outlasts its limit."""
+    global _boot_feeder
+    start(_BOOT_TIMEOUT_MS)
+    seconds = iter(range(_BOOT_GRACE_S))
+
+    def feed_a_while(_: Timer) -> None:
+        for _second in seconds:
+            return feed()
+
+    _boot_feeder = Timer(period=1000, callback=feed_a_while)
+
+
 def start(timeout_ms: int) -> None:
     global _timer
+    if _boot_feeder:
+        _boot_feeder.deinit()
     _timer = WDT(timeout=timeout_ms)
 
 
@@ -65,5 +84,7 @@ def feed() -> None:
 
 def stop() -> None:
     """Leave the board to the REPL, which feeds nothing and may install another rig."""
+    if _boot_feeder:
+        _boot_feeder.deinit()
     mem32[chip.WATCHDOG + chip.CLEAR] = _ENABLE
     mem32[_FAILURES] = mem32[_ARMED] = 0

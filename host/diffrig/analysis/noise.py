@@ -108,6 +108,9 @@ def find_correlation(residual: Floats, jacobian: Floats) -> ColouredNoise | None
         return None
     kept = evidence > 1e-6 * evidence.max()
     spectra = (shapes * (size * pivots[:, -1:]) ** 2 / freedom)[1:]
+    # A misfit is so smooth that its spectrum, carried on into the modes that the fit absorbed,
+    # would dwarf the signal. No one mode is allowed more than all the power that is left.
+    spectra = np.minimum(spectra, count * size**2)
     return ColouredNoise(starts, spectra[kept], evidence[kept] / evidence[kept].sum(), freedom)
 
 

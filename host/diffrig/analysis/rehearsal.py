@@ -36,7 +36,7 @@ class Rehearsal:
 
 
 def rehearse_curve(
-    design: Design, problem: Problem, options: CurveFit, baseline: Baseline
+    design: Design, problem: Problem, options: CurveFit, baseline: Baseline, full_signal: float
 ) -> Rehearsal:
     """The rehearsal of a problem whose values are the truth."""
     problem = configure(problem, options, options.baseline or baseline)
@@ -44,8 +44,8 @@ def rehearse_curve(
     expected = problem.expect(problem.values)[0]
     series = replace(problem.series[0], value=expected)
     if design.noise:
-        sigma = design.noise * float(np.ptp(expected))
-        series = replace(series, weight=np.full(len(series), (sigma or 1.0) ** -2))
+        sigma = design.noise * full_signal
+        series = replace(series, weight=np.full(len(series), sigma**-2))
     problem = replace(problem, series=(series,))
     return Rehearsal(
         design,

@@ -79,7 +79,8 @@ def rehearse(setup: Setup, design: Design) -> Rehearsal:
     top_s, width_s = _extent(values)
     time_s = np.linspace(max(top_s - 5 * width_s, 0), top_s + 5 * width_s, points)
     problem = replace(problem, values=values, series=(replace(blank, time_s=time_s),))
-    return rehearse_curve(design, problem, setup.fit, "constant")
+    height = float(model.shape(values, problem.series[0])[0].max())
+    return rehearse_curve(design, problem, setup.fit, "constant", height)
 
 
 def _problem(setup: Setup, experiment: Experiment, pressure: Measured | None) -> Problem:

@@ -61,12 +61,16 @@ def fit(setup: Setup, data: Measurements) -> Result:
 
 def rehearse(setup: Setup, design: Design) -> Rehearsal:
     """A transient that runs for L²/D, read evenly."""
-    duration_s = design.duration_s or setup.apparatus.thickness.value**2 / design.true_d[0]
+    crossing_s = setup.apparatus.thickness.value**2 / design.true_d[0]
+    duration_s = design.duration_s or crossing_s
     design = Design(design.true_d, duration_s, design.points or 200, design.noise or 0.01)
     time_s = np.linspace(0, duration_s, (design.points or 0) + 1)[1:]
     transient = _transient(setup, None)
+    if "C0" in setup.fit.fixed:
+        raise InputError("[fit] fixed.C0 cannot be planned for. Remove it.")
     problem = _problem(setup, readings(time_s, time_s), transient, {"time_zero": Measured(0.0)})
-    return rehearse_curve(design, problem, setup.fit, "constant")
+    full_signal = crossing_s if transient.cumulative else 1.0
+    return rehearse_curve(design, problem, setup.fit, "constant", full_signal)
 
 
 def _transient(setup: Setup, upstream: tuple[Floats, Floats] | None) -> Transient:

@@ -20,7 +20,10 @@ ONE_POINT_RULES = {
     "D_yen_shih": (0.65, 0.1750),
 }
 _TRUE_TAU = {0.5: 0.1387853, 0.65: 0.176}
-_STEADY_TAU = 0.5  # three time lags
+_QUIET_TAU = 0.025  # the flux is 0.03 % of its steady value
+# The line runs from three time lags to five. Earlier, the flux is not steady; later, a real
+# plateau's creep is multiplied by the long way back to the axis.
+_STEADY_TAUS = (3 / 6, 5 / 6)
 _SHORTEST_TAU = 0.65
 
 Reading = tuple[float, Floats]  # a time since time zero, and its influence
@@ -65,6 +68,15 @@ def _less_baseline(fitted: Inference, weights: Floats) -> Floats:
     return np.asarray(weights - level - weights @ sloping_s * fitted.influence_of("baseline_slope"))
 
 
+def _before_breakthrough(fitted: Inference, tau: Floats, transient: Transient) -> Floats:
+    """Weights that average the readings before anything has come through.
+
+    The classical rules measure from that level, which a fitted baseline can miss.
+    """
+    early = (tau < _QUIET_TAU) & (not transient.decay and "baseline" in fitted.problem.free)
+    return np.asarray(early / max(int(early.sum()), 1))
+
+
 def _polynomial_weights(x: Floats, chosen: Mask, degree: int) -> Floats:
     """Rows that turn readings into the coefficients of a polynomial through the `chosen` ones."""
     powers = np.vander(x * chosen, degree + 1, increasing=True) * chosen[:, None]
@@ -80,6 +92,7 @@ def _crossing(fitted: Inference, transient: Transient, share: float) -> Reading 
         return None
     weights = _polynomial_weights(offset, near, 2)
     share = 1 - share if transient.decay else share
+    weights[0] -= (1 - share) * _before_breakthrough(fitted, tau, transient)
     coefficients = weights @ net - [share * fitted.values["steady_signal"], 0, 0]
     roots = [r.real for r in np.roots(coefficients[::-1]) if not r.imag and abs(r) < 0.3]
     if len(roots) != 1:
@@ -93,7 +106,7 @@ def _crossing(fitted: Inference, transient: Transient, share: float) -> Reading 
 def _time_lag(fitted: Inference, transient: Transient) -> Reading | None:
     """Where the steady part of the amount passed, drawn back, meets the time axis."""
     since_s, tau, net = _net_signal(fitted)
-    steady = tau >= max(_STEADY_TAU, min(tau[-1] / 2, 1.0))
+    steady = (tau >= _STEADY_TAUS[0]) & (tau <= _STEADY_TAUS[1])
     if tau[-1] < _SHORTEST_TAU or tau[0] > 0.04 or steady.sum() < 3:
         return None
     weights = _polynomial_weights(tau, steady, 1)
@@ -104,6 +117,7 @@ def _time_lag(fitted: Inference, transient: Transient) -> Reading | None:
         later = weights[:, ::-1].cumsum(axis=1)[:, ::-1] * steps_s
         weights = (later + np.pad(later[:, 1:], ((0, 0), (0, 1)))) / 2
         weights[:, 0] += later[:, 0] / 2
+    weights -= np.outer(weights.sum(axis=1), _before_breakthrough(fitted, tau, transient))
     intercept, slope = (weights @ net).tolist()
     by_intercept, by_slope = (_less_baseline(fitted, row) for row in weights)
     if transient.decay:  # what had yet to leave, over the flux at the start

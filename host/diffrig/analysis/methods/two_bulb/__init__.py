@@ -85,7 +85,7 @@ def rehearse(setup: Setup, design: Design) -> Rehearsal:
         series, values = readings(edges_s[1:], np.zeros(points)), {"amplitude": 1.0}
     problem = _problem(setup, [series], {"time_zero": Measured(0.0)})
     problem = replace(problem, values=problem.values | values)
-    return rehearse_curve(design, problem, setup.fit, _usual_baseline(setup))
+    return rehearse_curve(design, problem, setup.fit, _usual_baseline(setup), 1.0)
 
 
 def _usual_baseline(setup: Setup) -> Baseline:

@@ -15,6 +15,7 @@ from diffrig.analysis.recording import Floats
 from diffrig.analysis.series import Series
 
 _TERMS = 60
+_NEGLIGIBLE = 1e-6  # of a bin's counts
 _DEAD = 30.0  # a mode is dropped once it has decayed by e to this power
 
 
@@ -25,6 +26,7 @@ class Modes:
     rates_per_cm2: Floats
     amplitudes: tuple[Floats, Floats]
     final: float
+    filling_cm2: float = 0.0  # D times the time integral of the modes after the first
 
 
 def modes_of(values: Values) -> Modes:
@@ -56,7 +58,9 @@ def _modes(volume_1: float, volume_2: float, length_cm: float, radius_cm: float)
     # The last term stands in for all that follow, so that the bulbs start at exactly 1 and 0.
     first[-1] += 1 - final - first.sum()
     second[-1] -= final + second.sum()
-    return Modes((root / length_cm) ** 2, (first, second), final)
+    rates = (root / length_cm) ** 2
+    filling = float(np.sum((abs(first) + abs(second))[1:] / rates[1:])) / 2
+    return Modes(rates, (first, second), final, filling)
 
 
 def shape(values: Values, series: Series, *, difference: bool = False) -> tuple[Floats, Slopes]:
@@ -77,7 +81,9 @@ def shape(values: Values, series: Series, *, difference: bool = False) -> tuple[
         open_s = np.maximum(since_s + width_s / 2, 0) - begin_s
 
     level, by_log_d = _sum_modes(amplitudes[:1], rates[:1], decay, begin_s, open_s)
-    if len(rates) > 1:  # the capillary fills quickly, so few readings see the other modes
+    # The capillary fills quickly: few readings see the other modes, and a long bin hardly does.
+    filling_s = modes.filling_cm2 / values["D"]
+    if filling_s > (0.0 if width_s is None else _NEGLIGIBLE * width_s.min()):
         early = slice(0, int(np.searchsorted(begin_s, _DEAD / rates[1])))
         opened = None if open_s is None else open_s[early]
         more, more_by_log_d = _sum_modes(amplitudes[1:], rates[1:], decay, begin_s[early], opened)

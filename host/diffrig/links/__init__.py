@@ -3,9 +3,15 @@
 from collections.abc import Sequence
 
 from diffrig.links.base import Link
-from diffrig.links.serial import SerialLink
 
 
 def open_links(serial: Sequence[str] = (), mqtt: str | None = None) -> list[Link]:
     """The links that `--serial` and `--mqtt` ask for, not yet started."""
-    return [SerialLink(port) for port in dict.fromkeys(serial)]
+    from diffrig.links.serial import SerialLink
+
+    links: list[Link] = [SerialLink(port) for port in dict.fromkeys(serial)]
+    if mqtt is not None:
+        from diffrig.links.mqtt import MqttLink
+
+        links.append(MqttLink(mqtt))
+    return links

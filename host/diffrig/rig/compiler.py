@@ -68,7 +68,7 @@ def compile_rig(rig: Rig) -> Document:
         "stop_pin": rig.safety.stop_pin,
         "stop_level": int(rig.safety.stop_when == "open"),
         "button_pin": rig.standalone.button_pin,
-        "network": None,
+        "network": rig.network is not None,  # its settings are in a file of their own
     }
 
 

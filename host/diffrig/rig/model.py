@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 from diffrig.config import Document, Section, quantity, read_toml, validate
 from diffrig.errors import suggest
 from diffrig.names import check_name
+from diffrig.rig.network import NetworkSpec
 from diffrig.rig.sensors import SensorSpec, check_buses
 from diffrig.units import Measured, parse_quantity
 
@@ -98,12 +99,13 @@ class Rig(Section):
     interlocks: list[Interlock] = Field(default=[])
     safety: SafetySpec = SafetySpec()
     standalone: StandaloneSpec = StandaloneSpec()
+    network: NetworkSpec | None = None
 
     _document: Document = PrivateAttr(default_factory=dict)
 
     @property
     def document(self) -> Document:
-        """The file's contents, as stored with each run."""
+        """The file's contents, as stored with each run: all but [network]."""
         return self._document
 
     @model_validator(mode="after")
@@ -169,7 +171,7 @@ def raw_threshold(sensor: SensorSpec, limit: object) -> tuple[int, bool]:
 
 def parse_rig(document: Document, source: str) -> Rig:
     rig = validate(Rig, document, source)
-    rig._document = document
+    rig._document = {key: value for key, value in document.items() if key != "network"}
     return rig
 
 

@@ -15,7 +15,8 @@ from typing import Self
 from diffrig import examples
 from diffrig.config import read_toml
 from diffrig.errors import InputError
-from diffrig.rig import Experiment, Rig, board_files, parse_experiment, parse_rig
+from diffrig.links.broker import parse_broker, read_secrets
+from diffrig.rig import Experiment, Rig, board_files, network, parse_experiment, parse_rig
 from diffrig.rig.compiler import compile_experiment
 from diffrig.simulator.bench import Bench
 from diffrig.simulator.interpreter import find_interpreter
@@ -28,7 +29,6 @@ PICO_W_FLASH_BYTES = 700_000  # its file system, less the firmware
 DEFAULT_RUN_S = 10.0  # real time that an example takes when no speed is given
 
 _REQUEST = struct.Struct(bench.REQUEST)
-_BOOT = "from diffrig_firmware.boards.virtual import boot; boot()"
 _WATCHDOG_LENIENCY = 2.5  # a busy computer is no hang
 
 log = logging.getLogger(__name__)
@@ -36,6 +36,8 @@ log = logging.getLogger(__name__)
 
 class VirtualInstrument:
     """A board that stays up until closed. Runs go at `speed`; idle time is real time."""
+
+    program = "from diffrig_firmware.boards.virtual import boot; boot()"  # what the board runs
 
     def __init__(
         self,
@@ -83,15 +85,21 @@ class VirtualInstrument:
         true_d: float | None = None,
         autostart: bool = False,
         replay: bool = False,
+        mqtt: str | None = None,
+        remote_control: bool = False,
     ) -> Self:
-        """A method's example rig and experiment, wired to its plant."""
+        """A method's example rig and experiment, wired to its plant, and perhaps to a broker."""
         if seed < 0 or (true_d is not None and not 0 < true_d < 1e6):
             raise InputError("the seed cannot be negative, and the true D has to be positive.")
         path = examples.experiment_path(method, replay)
         document = read_toml(path)
         document.setdefault("run", {})["autostart"] = autostart
         experiment = parse_experiment(document, str(path))
-        rig = parse_rig(read_toml(path.with_name("rig.toml")) | {"id": device}, "--id")
+        wiring = read_toml(path.with_name("rig.toml")) | {"id": device}
+        if mqtt:
+            parse_broker(mqtt)
+            wiring["network"] = {"wifi": "none", "broker": mqtt, "remote_control": remote_control}
+        rig = parse_rig(wiring, "the virtual instrument")
         if speed is None:
             speed = max(
                 compile_experiment(experiment, rig)[0]["planned_ms"] / 1e3 / DEFAULT_RUN_S, 1
@@ -120,7 +128,12 @@ class VirtualInstrument:
 
     def _install(self) -> None:
         self.state.mkdir(parents=True, exist_ok=True)
-        for name, content in board_files(self.rig, self.experiment).items():
+        files = board_files(self.rig, self.experiment)
+        if self.rig.network:
+            password = read_secrets()["mqtt_password"]
+            files |= network.board_files(self.rig, Path.cwd(), password)
+            (self.state / network.FILE).touch(0o600)
+        for name, content in files.items():
             (self.state / name).write_bytes(content)
         identity = self.state / "unique-id"
         if not identity.exists():
@@ -141,7 +154,7 @@ class VirtualInstrument:
         self._watchdog_reset, self._watchdog_s = False, 0.0
         self.boots += 1
         return subprocess.Popen(
-            [*self.interpreter.command, "-c", _BOOT],
+            [*self.interpreter.command, "-c", self.program],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=self.state,

@@ -1,5 +1,7 @@
 """A board whose flash is a folder, and whose runs go faster than real time."""
 
+import sys
+
 from diffrig_firmware.boards import base
 from diffrig_firmware.boards.virtual import cable, pins
 from diffrig_firmware.boards.virtual.clock import Clock, real_us, rest
@@ -32,6 +34,8 @@ class VirtualBoard(base.Board):
         self._wire = pins.Wire(self._clock)
         self._booted_us = real_us()
         self._run: Run | None = None
+        self._mqtt: Link | None = None
+        self._problem = ""
         self._sensors = self._watchdog_ms = self._fed_ms = 0
         self._acknowledged = self._acknowledged_ms = 0
 
@@ -47,6 +51,10 @@ class VirtualBoard(base.Board):
             self._run = run
             if run:
                 self._wire.tell(bench.RUN_STARTS)
+        if self._mqtt and self._mqtt.problem != self._problem:
+            # With its broker out of reach, the board has no other way to say why.
+            self._problem = self._mqtt.problem
+            print(f"virtual board: {self._problem or 'connected again'}", file=sys.stderr)
         speed = self._options["speed"] if run else 1
         self.poll_us = int(10_000 * max(speed, 1))
         if speed > 1 and until_us > self._clock.now_us and self._host_is_behind():
@@ -73,9 +81,15 @@ class VirtualBoard(base.Board):
         return pins.Sensor(self._wire, self._sensors - 1)
 
     def links(self, rig: "dict[str, Any]", device: str) -> list[Link]:
-        if self._options["pty"] is not None:
-            return [cable.PtyCable(self._options["pty"])]
-        return [cable.SocketCable(self._options["port"])]
+        pty, port = self._options["pty"], self._options["port"]
+        links: list[Link] = [cable.SocketCable(port) if pty is None else cable.PtyCable(pty)]
+        if rig["network"]:
+            from diffrig_firmware.boards.virtual.network import ComputerNetwork
+            from diffrig_firmware.links.mqtt import MqttLink
+
+            self._mqtt = MqttLink(self, device, ComputerNetwork())
+            links.append(self._mqtt)
+        return links
 
     def flash_free(self) -> int:
         return int(self._options["flash_free"])

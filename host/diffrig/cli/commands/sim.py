@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from diffrig.cli.options import MethodArgument, SeedOption, TrueDOption
+from diffrig.cli.options import MethodArgument, MqttOption, SeedOption, TrueDOption
 
 
 def sim(
@@ -14,6 +14,10 @@ def sim(
     serial: Annotated[
         Path | None, typer.Option(metavar="LINK", help="Make this a link to its serial port.")
     ] = None,
+    mqtt: MqttOption = None,
+    remote_control: Annotated[
+        bool, typer.Option("--remote-control", help="Obey `run` and `stop` through the broker.")
+    ] = False,
     state: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Its flash. Default: a temporary folder.")
     ] = None,
@@ -34,6 +38,7 @@ def sim(
     import secrets
 
     from diffrig.cli.terminal import show_log, wait_for_interrupt
+    from diffrig.links.broker import parse_broker
     from diffrig.simulator.instrument import VirtualInstrument
 
     show_log()
@@ -46,11 +51,14 @@ def sim(
         seed=secrets.randbelow(2**31) if seed is None else seed,
         true_d=true_d,
         autostart=autostart,
+        mqtt=mqtt,
+        remote_control=remote_control,
     ) as instrument:
         port = instrument.port.name
         print(f"{device} is on {port}, under {instrument.interpreter.name}.")
         print(f"Its true D is {instrument.bench.plant.true_d:.5g} cm²/s.")
-        print(f"Record it with: diffrig serve --serial {port}", flush=True)
+        link = f"--mqtt {parse_broker(mqtt).name}" if mqtt else f"--serial {port}"
+        print(f"Record it with: diffrig serve {link}", flush=True)
         wait_for_interrupt()
 
 

@@ -1,0 +1,88 @@
+"""The radio of a Pico W or Pico 2 W."""
+
+import machine
+import network
+
+from diffrig_firmware.links import dns
+from diffrig_firmware.links.network import LinkDown, Network
+from diffrig_firmware.links.stream import Stream
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_JOIN_SLACK_US = 450_000  # asking to join is a dozen exchanges with the radio chip
+_REJOIN_MS = 20_000
+
+
+class Wifi(Network):
+    """Joins in the background, and again whenever the network is lost."""
+
+    def start(self, settings: "dict[str, Any]") -> None:
+        self._settings = settings
+        self._rejoin_ms = 0
+        self._failure = ""
+        self._lookup: dns.Lookup | None = None
+        self._address = settings["host"] if dns.is_address(settings["host"]) else ""
+        self._trust = None
+        if settings["tls"]:
+            from diffrig_firmware.links.secure import Trust
+
+            self._trust = Trust(settings, _advance_date)
+        if settings["country"]:
+            network.country(settings["country"])
+        self._radio: Any = network.WLAN(network.STA_IF)
+        self._radio.active(True)
+
+    def ready(self, now_ms: int, slack_us: int) -> bool:
+        radio, name = self._radio, self._settings["wifi"]
+        status = radio.status()
+        if status == network.STAT_GOT_IP:
+            self._failure = ""
+            return True
+        if status == network.STAT_WRONG_PASSWORD:
+            self._failure = f"Wi-Fi '{name}' refused the password"
+        elif status == network.STAT_NO_AP_FOUND:
+            self._failure = f"Wi-Fi '{name}' is not in range; a Pico sees only 2.4 GHz"
+        if now_ms >= self._rejoin_ms and slack_us > _JOIN_SLACK_US:
+            if self._rejoin_ms:
+                self._failure = self._failure or f"Wi-Fi '{name}' is not connected"
+                radio.disconnect()
+            self._rejoin_ms = now_ms + _REJOIN_MS
+            radio.config(pm=radio.PM_NONE)  # a radio that dozes drops off some networks
+            radio.connect(name, self._settings["wifi_password"] or None)
+        if self._failure:
+            raise LinkDown(self._failure)
+        return False
+
+    def resolve(self, now_ms: int) -> "Any":
+        host = self._settings["host"]
+        if host != self._address:
+            if not self._lookup:
+                server = (self._radio.ifconfig()[3], dns.PORT)
+                self._lookup = dns.Lookup(host, dns.MULTICAST if host[-6:] == ".local" else server)
+            try:
+                address = self._lookup.poll(now_ms)
+            except LinkDown:
+                self._lookup, address = None, self._address  # the broker has seldom moved
+                if not address:
+                    raise
+            if not address:
+                return None
+            self._lookup, self._address = None, address
+        return self._address, self._settings["port"]
+
+    def connect(self, address: "Any") -> Stream:
+        if not self._trust:
+            return Stream(address)
+        from diffrig_firmware.links.secure import SecureStream
+
+        return SecureStream(address, self._trust)
+
+
+def _advance_date(date: tuple[int, ...]) -> None:
+    """Only certificates are judged by this clock. No measurement reads it."""
+    clock: Any = machine.RTC()
+    now = clock.datetime()
+    if date > now[:3] + now[4:7]:
+        clock.datetime(date[:3] + (0,) + date[3:] + (0,))

@@ -1,0 +1,31 @@
+"""What the MQTT link asks of the network under it."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from diffrig_firmware.links.stream import Stream
+
+
+class LinkDown(Exception):
+    """The argument says why, in words for the user."""
+
+
+class Network:
+    """A Pico's Wi-Fi, or the virtual board's computer. Any call may raise `LinkDown`."""
+
+    def start(self, settings: "dict[str, Any]") -> None:
+        """Take the contents of network.json. Called at boot, and may block."""
+        raise NotImplementedError
+
+    def ready(self, now_ms: int, slack_us: int) -> bool:
+        """Keep the network up, and say whether it is."""
+        raise NotImplementedError
+
+    def resolve(self, now_ms: int) -> "Any":
+        """The broker's address, or None while it is being looked up."""
+        raise NotImplementedError
+
+    def connect(self, address: "Any") -> "Stream":
+        """Begin a connection."""
+        raise NotImplementedError

@@ -77,6 +77,11 @@ def test_the_elution_peak_has_the_moments_of_taylor_and_of_knox_and_mclaren(d, a
     expected = 2 * (dispersion * length / velocity + d * arrest_s) + (0.5 * velocity) ** 2 / 12
     assert mean_s == pytest.approx(length / velocity, rel=1e-4)
     assert variance_cm2 == pytest.approx(expected, rel=1e-3)
+    if not arrest_s:  # first-passage times have an inverse Gaussian distribution
+        skewness = (
+            np.average((time_s - mean_s) ** 3, weights=peak) * velocity**3 / variance_cm2**1.5
+        )
+        assert skewness == pytest.approx(3 * np.sqrt(variance_cm2) / length, rel=0.02)
 
 
 def test_nothing_elutes_unless_it_is_cut_in_and_a_new_run_starts_clean():

@@ -43,6 +43,9 @@ class ElutionPlant(Plant):
         self._flow[2, :-1] = mixing + carrying / 2
         self._flow[1] = -self._flow[0] - self._flow[2]
         self._flow[1, -1] -= carrying
+        self._neighbours = np.zeros((3, _CELLS))
+        self._neighbours[0, 1:] = self._neighbours[2, :-1] = 1
+        self._neighbours[1] = -self._neighbours.sum(axis=0)
         waves = np.sin(np.pi * np.arange(_CELLS) / (2 * _CELLS))
         self._still_rates = -4 * self.true_d * (waves / _CELL_CM) ** 2
         self.prepare()
@@ -92,9 +95,15 @@ class ElutionPlant(Plant):
 
     def _carry(self, duration_s: float, inlet: float) -> None:
         """One Crank-Nicolson step."""
+        # Grid and time step would each skew the band. Giving this much of each cell's change to
+        # its neighbours cancels both, as in a Taylor-Galerkin scheme.
+        shared = 1 / 6 + (_VELOCITY_CM_S * duration_s / _CELL_CM) ** 2 / 12
         source: NDArray[np.float64] = self._column.copy()
+        between = shared * np.diff(self._column)
+        source[:-1] += between
+        source[1:] -= between
         source[0] += duration_s / 2 * inlet * _VELOCITY_CM_S / _CELL_CM
-        system = -duration_s / 2 * self._flow
+        system = shared * self._neighbours - duration_s / 2 * self._flow
         system[1] += 1
         # The constant keeps the far tails from the slow arithmetic of denormal numbers.
         midway = solve_banded((1, 1), system, source + 1e-100, check_finite=False)

@@ -197,6 +197,13 @@ def test_a_table_in_other_units_with_errors(tmp_path):
     assert result.details["plot"]["y_error"][1] == pytest.approx(0.004)
 
 
+def test_a_misspelt_gas_in_a_table_is_pointed_at(tmp_path):
+    rows = "gas_a,gas_b,D (cm2/s)\nHe,Ar,0.75\nargon,helium,0.76\nHe,Arr,0.74\n"
+    (tmp_path / "d.csv").write_text(rows)
+    with pytest.raises(InputError, match="line 4 is the only row for its gases"):
+        analyse_table(tmp_path / "d.csv")
+
+
 def test_a_table_with_several_columns_of_d_lists_them():
     with pytest.raises(InputError, match='--column one of: "D_tracer", "D_self"'):
         analyse_table(REFERENCE / "co2-pressure-series.csv")

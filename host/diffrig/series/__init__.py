@@ -47,8 +47,7 @@ def analyse_runs(
     if kind is not None and kind not in KINDS:
         raise InputError(f"{kind!r} is not a kind of series. {suggest(kind, KINDS)}")
     if len(results) < 2:
-        only = f" {labels[0]} is the only one of its kind." if labels else ""
-        raise InputError(f"A series needs at least two fitted runs.{only} Give more.")
+        raise InputError("A series needs at least two fitted runs. Give more.")
     runs = collect(results, labels, gases, setup)
     varied = _varied(runs)
     kind = kind or _choose(runs, varied)
@@ -91,6 +90,11 @@ def analyse_table(
         except InputError as error:
             raise InputError(f"{name}: {error}.") from None
     groups = rows_by_pair(read_table(path, sheet), column, gases, given, added_gases(setup))
+    if len(groups) > 1 and (lone := next((rows for rows in groups if len(rows) == 1), None)):
+        raise InputError(
+            f"{next(iter(lone))} is the only row for its gases. Check their spelling, or choose "
+            "one pair with --gases."
+        )
     return [
         analyse_runs(list(rows.values()), kind, labels=list(rows), setup=setup) for rows in groups
     ]

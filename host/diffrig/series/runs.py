@@ -1,6 +1,7 @@
 """The results of several runs, as arrays."""
 
 import math
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -144,6 +145,6 @@ def pair_key(gases: Sequence[str], added: Mapping[str, Gas]) -> tuple[str, ...]:
         try:
             return find_gas(name, added).name
         except UnknownGas:
-            return name.strip().casefold()
+            return unicodedata.normalize("NFKC", name).strip().casefold()
 
     return tuple(sorted(map(usual, gases)))

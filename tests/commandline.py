@@ -1,0 +1,41 @@
+"""Runs `diffrig` as a user does: in a process of its own."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import time
+
+PROGRAM = [sys.executable, "-m", "diffrig"]
+
+
+def diffrig(*arguments, status=0, **options):
+    done = subprocess.run(
+        [*PROGRAM, *map(str, arguments)], capture_output=True, encoding="utf-8", **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def diffrig_json(*arguments, **options):
+    return json.loads(diffrig(*arguments, "--json", **options).stdout)
+
+
+@contextlib.contextmanager
+def in_background(*arguments):
+    """A command that stays up, from when it has printed its first line."""
+    with subprocess.Popen([*PROGRAM, *map(str, arguments)], stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout.readline()
+            yield process
+        finally:
+            process.terminate()
+
+
+def eventually(condition, wait_s=120):
+    deadline = time.monotonic() + wait_s
+    while not (answer := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.1)
+    return answer

@@ -4,7 +4,7 @@ import os
 from binascii import hexlify, unhexlify
 
 from diffrig_firmware.links.base import Link
-from diffrig_protocol import messages, records
+from diffrig_protocol import messages, records, steps
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from diffrig_firmware.instrument import Instrument
 
 _REMEMBERED = 8
+_MAX_CONTAINERS = 2 * steps.MAX_STEPS
 _MAX_CLICK_MS = 2_000
 
 
@@ -31,6 +32,8 @@ class Commands:
 
     def answer(self, payload: bytes, link: Link) -> bytes:
         """The payload of the reply."""
+        if payload.split(b"\n", 1)[0].count(b"[") + payload.count(b"{") > _MAX_CONTAINERS:
+            raise ValueError("more lists than the heap has room for")
         command, attachment = messages.unpack_document(payload)
         token = command.get("token")
         if not isinstance(token, str) or len(token) > 32:
@@ -76,7 +79,7 @@ class Commands:
         if op == "claim":
             return self._claim(command, link)
         if not link.may_control:
-            raise Refusal("remote control is off; allow it in the rig file", "control-off")
+            raise Refusal("remote control is off; allow it in the rig's [network]", "control-off")
         if op == "start":
             if "steps" not in command:
                 return {"run": instrument.start_stored("command")}

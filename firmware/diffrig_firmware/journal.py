@@ -16,7 +16,7 @@ RESERVE_BYTES = 48_000  # room for what is in RAM, a run's end, and littlefs's o
 
 WORST_WRITE_US = 450_000  # a sector erase at its slowest
 USUAL_WRITE_US = 60_000
-_PATIENCE_US = 600_000  # how long a save holds out for the longer quiet moment
+_PATIENCE_US = 300_000  # how long a save holds out for the longer quiet moment
 _RETRY_US = 2_000_000
 
 
@@ -37,7 +37,7 @@ class Journal:
         self._ram_due_us: list[int] = []
         self._ram_bytes = 0
         self._due_us: int | None = None
-        self._retry_us = 0
+        self._retry_us = self._slack_us = 0
         self._run_end = 0  # the number of a RUN_ENDED that the state file has yet to catch up with
 
         newest, state = self._flash.newest, self.state
@@ -88,6 +88,10 @@ class Journal:
         if self._due_us is None or due_us < self._due_us:
             self._due_us = due_us
 
+    def seek(self, sequence: int) -> bool:
+        """Take one short step towards a record. True once `find` would be quick."""
+        return sequence >= self.next_sequence - len(self._ram) or self._flash.seek(sequence)
+
     def find(self, sequence: int) -> tuple[int, bytes]:
         """The number and frame of the first record from `sequence` on; b"" if there is none."""
         in_ram = self.next_sequence - len(self._ram)
@@ -130,18 +134,20 @@ class Journal:
         if now_us < self._retry_us:
             return self._retry_us
         due_us, quiet = self._due_us, slack_us > WORST_WRITE_US
+        # Between close steps, a write gets a whole gap by starting as that begins.
+        gap_begins, self._slack_us = slack_us >= self._slack_us, slack_us
         if due_us is not None and (now_us >= due_us or self.crowded()):
             # Steps that never leave even the usual write's time must not fill RAM.
             overdue = now_us >= due_us + _PATIENCE_US or self.crowded()
             desperate = self._ram_bytes > 1.5 * RAM_BYTES or len(self._ram) > 2 * RAM_RECORDS
-            if quiet or desperate or (overdue and slack_us > USUAL_WRITE_US):
+            if quiet or desperate or (overdue and gap_begins and slack_us > USUAL_WRITE_US):
                 self.save(now_us)
             else:
                 return None
         elif not quiet:
             pass
         elif self._flash.stale(self.acknowledged):
-            self._flash.remove_oldest()
+            self._remove_stale(now_us)
         elif self._run_end and self._run_end < self.next_sequence - len(self._ram):
             self._run_end = self.state.open_run = 0
             self._save_state(now_us)
@@ -165,11 +171,20 @@ class Journal:
         """Leave flash as the next boot should find it. Blocks."""
         self.save(now_us)
         while self._flash.stale(self.acknowledged):
-            self._flash.remove_oldest()
+            if not self._remove_stale(now_us):
+                return
         if self._run_end and not self._ram:
             self.state.open_run, self.state.changed = 0, True
         if self.state.changed:
             self._save_state(now_us)
+
+    def _remove_stale(self, now_us: int) -> bool:
+        try:
+            self._flash.remove_oldest()
+        except OSError:
+            self.write_failed, self._retry_us = True, now_us + _RETRY_US
+            return False
+        return True
 
     def _save_state(self, now_us: int) -> None:
         try:

@@ -35,7 +35,7 @@ class Sender:
         self.link, self.heard_ms = link, now_ms
 
     def poll(self, now_ms: int) -> bool:
-        """Send one record if the link and the window allow. True if one went."""
+        """Send one record if the link and the window allow. True if there may be more to do."""
         link, journal = self.link, self._journal
         if link is None:
             return False
@@ -50,6 +50,8 @@ class Sender:
             return False
         if sum(self._in_flight) >= WINDOW_BYTES or not link.writable():
             return False
+        if not journal.seek(self._next):
+            return True
         sequence, frame = journal.find(self._next)
         if sequence > self._next:
             # A reboot or damaged flash left a hole. Pass it once all before it is safe.

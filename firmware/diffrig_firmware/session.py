@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 _STATUS_MS = 1_000
 _QUIET_AFTER_MS = 5_000  # a terminal on the cable should not be sprayed with frames
 _MAX_WAITING = 8
+_MAX_REPLIES = 4
+_PIECE_US = 10_000  # the slack that one frame's work needs
+_LONG_BYTES = 600
+_LONG_PIECE_US = 80_000  # the same, for a longer frame
 
 
 class Peer:
@@ -48,13 +52,16 @@ class Session:
                 data = peer.link.read()
                 if data:
                     peer.inbox += peer.reader.feed(data)
-            if peer.inbox:
+            long = peer.inbox and len(peer.inbox[0][1]) > _LONG_BYTES
+            if peer.inbox and until_us - board.now_us() > (_LONG_PIECE_US if long else _PIECE_US):
                 self._receive(peer, *peer.inbox.pop(0))
                 busy = True
                 if self._instrument.current is not run:
                     return True  # the slack that was given no longer holds
+            if until_us - board.now_us() < _PIECE_US:
+                return busy
             busy |= self._speak(peer, board.link_ms())
-        if self.sender.poll(board.link_ms()):
+        if until_us - board.now_us() >= _PIECE_US and self.sender.poll(board.link_ms()):
             busy = True
             if self.sender.skipped:
                 self.sender.skipped = False
@@ -91,8 +98,10 @@ class Session:
                     self.sender.acknowledged(peer.link, through, resend, now_ms)
             elif kind == frames.HELLO:
                 peer.status_due_ms = 0
-            elif kind == frames.COMMAND and len(peer.replies) < _MAX_WAITING:
-                peer.replies.append(self.commands.answer(payload, peer.link))
+            elif kind == frames.COMMAND:
+                # A stop is obeyed even while replies cannot leave. The host asks again for those.
+                reply = self.commands.answer(payload, peer.link)
+                peer.replies = peer.replies[1 - _MAX_REPLIES :] + [reply]
                 peer.status_due_ms = 0
         except ValueError:
             self._malformed += 1
@@ -106,6 +115,7 @@ class Session:
             link.write(frames.encode(frames.REPLY, peer.replies.pop(0)))
         else:
             peer.status_due_ms = now_ms + _STATUS_MS
-            document = messages.pack_document(status.snapshot(self._instrument))
-            link.write(frames.encode(frames.STATUS, document))
+            fields = status.snapshot(self._instrument)
+            fields["control"] = link.may_control
+            link.write(frames.encode(frames.STATUS, messages.pack_document(fields)))
         return True

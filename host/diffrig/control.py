@@ -16,7 +16,7 @@ from diffrig.server.station import Station
 from diffrig.store.location import default_path
 
 PATIENCE_S = 15.0
-_DISCOVERY_S = 1.5  # every instrument on a broker speaks within this time
+_DISCOVERY_S = 1.5  # after the first instrument, every other speaks within this time
 _PROBLEM_S = 3.0  # a link's problem may pass, as when a board is just rebooting
 
 T = TypeVar("T")
@@ -62,7 +62,7 @@ def listen(
     station: Station, device: str | None = None, link: str | None = None, wait_s: float = PATIENCE_S
 ) -> list[Document]:
     """The online instruments that match. Waits for the first, and raises if none comes."""
-    started = time.monotonic()
+    started = unheard_at = time.monotonic()
     while True:
         online = [each for each in station.instruments() if each["online"]]
         found = [each for each in online if device in (None, each["device"])]
@@ -71,9 +71,11 @@ def listen(
         ] or found
         waited_s, problems = time.monotonic() - started, station.problems()
         alone = device or link or isinstance(station, RemoteStation)
-        if found and (alone or waited_s > _DISCOVERY_S):
+        if not found:
+            unheard_at = time.monotonic()
+        elif alone or _all_heard(station, online) or time.monotonic() - unheard_at > _DISCOVERY_S:
             return found
-        if waited_s > wait_s or (problems and not online and waited_s > _PROBLEM_S):
+        if (waited_s > wait_s and not found) or (problems and not online and waited_s > _PROBLEM_S):
             raise LinkError("\n".join(problems) or _nobody(device, online))
         time.sleep(0.05)
 
@@ -86,6 +88,15 @@ def wait_for(condition: Callable[[], T | None], wait_s: float, failure: str) -> 
             raise LinkError(failure)
         time.sleep(0.05)
     return answer
+
+
+def _all_heard(station: Station, online: list[Document]) -> bool:
+    """Whether a broker has named its instruments, and each of them has spoken."""
+    from diffrig.server.server import Server
+
+    lists = [link.announced() for link in station.hub.links] if isinstance(station, Server) else []
+    heard = {each["device"] for each in online}
+    return bool(lists) and all(names == heard for names in lists)
 
 
 def _nobody(device: str | None, online: list[Document]) -> str:

@@ -4,16 +4,19 @@ import contextlib
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from diffrig.config import Document
 from diffrig.control import PATIENCE_S, connect, find_instrument, listen, wait_for
-from diffrig.errors import LinkError
+from diffrig.errors import DiffrigError, LinkError
 from diffrig.server.station import Station
 from diffrig.store import Run, open_store
 
 Progress = Callable[[Document], None]  # gets the instrument's status, several times a second
+
+_BROKERS = ("mqtt://", "mqtts://")
+_RESULT_S = 30.0  # for another host to fit a run
 
 log = logging.getLogger(__name__)
 
@@ -39,17 +42,24 @@ def run(
     with connect(store, serial, mqtt, record=True) as station:
         instrument = find_instrument(station, device, serial)
         device = str(instrument["device"])
+        if not instrument["control"]:
+            raise LinkError(
+                f"remote control is off on {device}. Use its USB cable, or set remote_control = "
+                "true under [network] in its rig.toml and flash it again (for `sim`, add "
+                "--remote-control)."
+            )
         log.info("%s", station.outlook(device, loaded.document, loaded.source))
         if store and station.store_path and Path(store).resolve() != station.store_path.resolve():
             log.warning("the port is held by a diffrig that records into %s", station.store_path)
-        refusal = begin_recording(station, device, take_over)
-        if refusal and not mqtt:
+        link = str(instrument["link"])
+        from_afar = link.startswith(_BROKERS) and instrument["recorded_elsewhere"] and not take_over
+        if not from_afar and (refusal := begin_recording(station, device, take_over)):
             raise LinkError(refusal)
         started = station.start(device, loaded.document, loaded.source)
-        if refusal:
+        if from_afar:
             log.warning("another host records %s, so the run and its result will be there", device)
             if wait:
-                _watch_from_afar(station, device, started, progress)
+                _watch_from_afar(station, device, started, progress, mqtt or link)
             return None
         return follow(station, device, started, progress, wait)
 
@@ -65,7 +75,8 @@ def stop(
     with connect(store, serial, mqtt) as station:
         found = listen(station, device, serial)
         running = [each for each in found if each["run"]]
-        if len(running) != 1:
+        # On a broker, the one instrument that is running may well be somebody else's.
+        if len(running) != 1 or running[0]["link"].startswith(_BROKERS):
             running = [find_instrument(station, device, serial)]
         reply = station.command(
             running[0]["device"], {"op": "stop", "cause": "stopped by the user"}
@@ -81,6 +92,11 @@ def status(
     device: str | None = None,
 ) -> list[Document]:
     """The present state of every instrument within reach."""
+    if mqtt and not serial:
+        from diffrig.monitoring.viewer import Viewer
+
+        with Viewer(mqtt) as viewer:
+            return viewer.survey(device)
     with connect(store, serial, mqtt) as station:
         if not station.instruments():
             listen(station, device, serial)
@@ -91,6 +107,29 @@ def status(
         with contextlib.suppress(LinkError):  # without the rig there is still much to tell
             wait_for(lambda: all(e["described"] or not e["online"] for e in known()), 3, "")
         return known() or listen(station, device, serial)
+
+
+def watch(
+    *,
+    store: str | Path | None = None,
+    serial: str | None = None,
+    mqtt: str | None = None,
+    device: str | None = None,
+) -> Iterator[list[Document] | LinkError]:
+    """`status` again and again, or the reason why it fails for now."""
+    from diffrig.monitoring.viewer import Viewer
+
+    with Viewer(mqtt) if mqtt and not serial else contextlib.nullcontext() as viewer:
+        while True:
+            try:
+                if viewer:
+                    yield viewer.survey(device)
+                else:
+                    yield status(store=store, serial=serial, mqtt=mqtt, device=device)
+            except LinkError as error:
+                yield error
+            # A port is free meanwhile, for long enough that `run` or `stop` can take it.
+            time.sleep(1.0 if viewer else 1.3)
 
 
 def sync(
@@ -153,13 +192,26 @@ def follow(
 
 
 def _watch_from_afar(
-    station: Station, device: str, started: Document, progress: Progress | None
+    station: Station, device: str, started: Document, progress: Progress | None, broker: str
 ) -> None:
-    time.sleep(1.5)  # until a status from after the start has come
-    while (instrument := _view(station, device))["run"] and _key(instrument["run"]) == started:
-        if progress:
-            progress(instrument)
-        time.sleep(0.2)
+    """Wait for the end of a run that another host records, and for the result that it publishes."""
+    from diffrig.monitoring.viewer import Viewer
+
+    with Viewer(broker) as viewer:
+        seen_at = time.monotonic()
+        while not (result := viewer.result(device)) or _key(result) != started:
+            instrument = _view(station, device)
+            if instrument["run"] and _key(instrument["run"]) == started:
+                seen_at = time.monotonic()
+            elif time.monotonic() - seen_at > _RESULT_S:
+                log.warning("the run has ended, but its host has published no result")
+                return
+            if progress:
+                progress(instrument)
+            time.sleep(0.2)
+    if result["status"] != "complete":
+        raise DiffrigError(f"the run on {device} was {result['status']}: {result['cause']}.")
+    log.info("run %d in that host's store: %s", result["run"], result["summary"])
 
 
 def _key(run: Document) -> Document:

@@ -9,7 +9,7 @@ import gc
 import json
 import os
 
-from chumicro_mqtt.client import MQTTClient
+from chumicro_mqtt.client import MQTTClient  # type: ignore[import-untyped]
 
 from diffrig_firmware.links.base import Link
 from diffrig_firmware.links.network import LinkDown, Network
@@ -93,8 +93,7 @@ class MqttLink(Link):
                 if slack_us > _HANDSHAKE_SLACK_US or not self.stream.handshaking:
                     self._converse(self.stream, now_ms)
             elif now_ms >= self._retry_ms:
-                if slack_us > (_HANDSHAKE_SLACK_US if self._settings["tls"] else _CONNECT_SLACK_US):
-                    self._connect(now_ms)
+                self._connect(now_ms, slack_us)
         except Exception as error:
             self.problem = self._explain(error)
             self._drop()
@@ -116,7 +115,9 @@ class MqttLink(Link):
         self._outbox.append(frame)
         self._outbox_bytes += len(frame)
 
-    def _connect(self, now_ms: int) -> None:
+    def _connect(self, now_ms: int, slack_us: int) -> None:
+        if slack_us <= (_HANDSHAKE_SLACK_US if self._settings["tls"] else _CONNECT_SLACK_US):
+            return
         address = self._network.resolve(now_ms)
         if address is None:
             return

@@ -32,6 +32,10 @@ def valid_from(certificate: bytes) -> "Date":
     return ()
 
 
+def _new_context() -> "Any":
+    return tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
+
+
 class Trust:
     """The certificate authorities, and the date by which certificates are judged.
 
@@ -43,7 +47,7 @@ class Trust:
         self.host: str = settings["host"]
         self.newest: Date = ()  # the latest start of validity in the chain last seen
         self.advance_date = advance_date
-        self.context: Any = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
+        self.context = _new_context()
         self.context.verify_mode = tls.CERT_REQUIRED
         self.context.verify_callback = self._look_at
         for authority in settings.pop("authorities"):
@@ -99,7 +103,7 @@ class SecureStream(Stream):
                 self._trust.advance_date(self._trust.newest)
             reasons = [reason for word, reason in _REASONS if word in text]
             return f"the broker's certificate was refused: {(reasons + [text])[0]}"
-        if self.handshaking and self.error and self.error.errno < 0:
+        if self.handshaking and self.error and (self.error.errno or 0) < 0:
             return "the TLS handshake failed; check that the broker's port is for mqtts://"
         return ""
 

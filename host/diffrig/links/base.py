@@ -10,6 +10,7 @@ class Channel(ABC):
     """The way to one instrument."""
 
     cabled = False
+    may_control = True  # whether the instrument says that it obeys commands here
     device: str | None = None  # the only name that may speak here, if the link vouches for one
 
     def __init__(self, name: str) -> None:
@@ -37,3 +38,7 @@ class Link(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def announced(self) -> set[str] | None:
+        """The instruments that are known to be there, if this kind of link can tell."""
+        return None

@@ -133,7 +133,7 @@ class Connection:
             return
         if re.fullmatch(NAME_PATTERN, device) and len(message.payload) <= MAX_MESSAGE_BYTES:
             try:
-                self._receive(device, leaf, message.payload, message.retain)
+                self._receive(device, leaf, bytes(message.payload), message.retain)
             except Exception:  # one instrument's message must not cut the others off
                 log.exception("a message from %s could not be handled", device)
 

@@ -31,6 +31,7 @@ class MqttLink(Link):
         self.connection = Connection(url)
         self.name = self.connection.broker.name
         self._channels: dict[str, MqttChannel] = {}
+        self._online: set[str] = set()
         self._swept_at = 0.0
 
     @property
@@ -44,11 +45,18 @@ class MqttLink(Link):
     def close(self) -> None:
         self.connection.close()
 
+    def announced(self) -> set[str]:
+        return self._online.copy()
+
     def _receive(self, device: str, leaf: str, payload: bytes, retained: bool) -> None:
         if leaf == topics.UP and not retained:  # no board retains a frame
             if channel := self._channel(device):
                 self._deliver(channel, payload)
-        elif leaf == topics.PRESENCE and payload == topics.ONLINE:
+        elif leaf == topics.PRESENCE and payload != topics.ONLINE:
+            self._online.discard(device)
+        elif leaf == topics.PRESENCE:
+            if len(self._online) < MAX_CHANNELS:
+                self._online.add(device)
             self.connection.publish(device, topics.DOWN, _HELLO)  # for its status at once
 
     def _channel(self, device: str) -> MqttChannel | None:

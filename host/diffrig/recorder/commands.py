@@ -11,7 +11,7 @@ from diffrig.recorder.status import BoardStatus
 from diffrig_protocol import frames, messages
 
 TIMEOUT_S = 15.0
-_LIFE_MS = 10_000  # shorter than the time-out: a command that was given up on can no longer act
+_LIFE_S = 10.0
 _REPEAT_S = 0.5
 
 
@@ -43,7 +43,9 @@ class Command:
         boot = (
             status.boot if self._fields["op"] == "stop" else self._fields.get("boot", status.boot)
         )
-        self._fields |= {"boot": boot, "number": number, "deadline_ms": status.uptime_ms + _LIFE_MS}
+        # The deadline comes before the time-out, so a command that was given up on cannot act.
+        life_ms = int(1000 * min(_LIFE_S, self.expires_at - time.monotonic()))
+        self._fields |= {"boot": boot, "number": number, "deadline_ms": status.uptime_ms + life_ms}
         document = messages.pack_document(self._fields, self._attachment)
         self.frame, self._sent_at = frames.encode(frames.COMMAND, document), 0.0
 

@@ -15,7 +15,7 @@ from diffrig.errors import LinkError
 from diffrig.links.base import Channel, Link
 from diffrig.recorder.commands import Command, Refused
 from diffrig.recorder.intake import Intake
-from diffrig.recorder.remote import Remote
+from diffrig.recorder.remote import SILENT_S, Remote
 from diffrig.recorder.status import BoardStatus
 from diffrig.store import open_store
 from diffrig_protocol import frames, messages, records
@@ -36,6 +36,8 @@ class _Line:
     device: str | None = None
     spoken_at: float = 0.0
     damaged: int = 0
+    problem: str = ""
+    problem_at: float = 0.0
 
 
 class Hub:
@@ -122,23 +124,38 @@ class Hub:
         remote = self.remotes.get(status.device)
         if remote is None:
             if len(self.remotes) >= MAX_INSTRUMENTS:
-                raise ValueError("too many instruments")
+                self._make_room()
             remote = self.remotes[status.device] = Remote(status)
         elif status.board != remote.status.board and remote.online:
             line.device = None if remote.channel is not channel else line.device
-            self.problems[channel.name] = (
+            line.problem_at = time.monotonic()
+            line.problem = (
                 f"two boards are called {status.device}; the one on {channel.name} is not "
                 "recorded. Give each its own id in rig.toml."
             )
             return
-        self.problems.pop(channel.name, None)
         line.device = status.device
-        if remote.update(channel, status) and self.intake and self.wanted(status.device):
+        if not remote.update(channel, status):
+            return
+        ours = self.intake is not None and status.recorder == self.intake.identity.hex()
+        remote.recorded_elsewhere = bool(status.recorder) and not ours
+        if self.intake and self.wanted(status.device):
             self.intake.follow(status)
-            remote.recorded = status.recorder == self.intake.identity.hex()
-            if remote.recorded:
+            remote.recorded = ours
+            if ours:
                 remote.problem = ""
                 self._taken.add(status.device)
+
+    def _make_room(self) -> None:
+        """Forget the instrument that has been silent longest, preferring one never recorded."""
+        silent = [each for each in self.remotes.values() if not (each.online or each.commands)]
+        if not silent:
+            raise ValueError("too many instruments")
+        device = min(silent, key=lambda each: (each.recorded, each.heard_at)).device
+        del self.remotes[device]
+        self._lines = {key: line for key, line in self._lines.items() if line.device != device}
+        if self.intake:
+            self.intake.forget(device)
 
     def _commit(self) -> None:
         if self.intake:
@@ -164,9 +181,13 @@ class Hub:
         for channel, line in list(self._lines.items()):
             if channel.closed:
                 del self._lines[channel]
-                self.problems.pop(channel.name, None)
             elif now - line.spoken_at > _HEARTBEAT_S:
                 self._keep_alive(channel, line, now)
+        self.problems = {
+            f"{channel.name} {channel.device}": line.problem
+            for channel, line in self._lines.items()
+            if line.problem and now - line.problem_at < SILENT_S
+        }
         for remote in self.remotes.values():
             if remote.online:
                 self._run_errands(remote, now)
@@ -181,7 +202,8 @@ class Hub:
         ):
             channel.send(_HELLO)
         if channel.reader.foreign and not line.device:
-            self.problems[channel.name] = (
+            line.problem_at = now
+            line.problem = (
                 f"the board on {channel.name} speaks another protocol version. "
                 "Upgrade diffrig, or run `diffrig flash`."
             )
@@ -194,7 +216,10 @@ class Hub:
             if isinstance(answer, bytes):
                 with contextlib.suppress(ValueError):
                     remote.rig = digest, description.unpack(answer)
-        if self.intake and self.wanted(remote.device) and not remote.recorded:
+        # Only over a cable can a claim that was refused succeed later.
+        channel = remote.channel
+        hopeless = remote.problem and remote.recorded_elsewhere and not (channel and channel.cabled)
+        if self.intake and self.wanted(remote.device) and not (remote.recorded or hopeless):
             force = self.take_over and remote.device not in self._taken
             claim = {"op": "claim", "store": self.intake.identity.hex(), "take_over": force}
             answer = self._errand(remote, claim, now)

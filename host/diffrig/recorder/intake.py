@@ -54,6 +54,11 @@ class Intake:
         if stream.reviewed != stream.state or self._floor(stream) > stream.through:
             self._changed.add(status.device)
 
+    def forget(self, device: str) -> None:
+        """Drop what is not committed. The instrument still has it."""
+        self.streams.pop(device, None)
+        self._changed.discard(device)
+
     def add(self, device: str, record: Record) -> None:
         stream = self.streams.get(device)
         if stream and record.epoch == stream.epoch and self._is_ours(stream):
@@ -100,10 +105,8 @@ class Intake:
 
     def _write(self, database: sqlite3.Connection, stream: Stream) -> tuple[int, int]:
         status = stream.status
-        if stream.id is None:
-            stream_id, through = ingest.open_stream(database, status.device, status.epoch)
-        else:
-            stream_id, through = stream.id, stream.through
+        # Asked each time: a commit that reported a failure may have reached the disk all the same.
+        stream_id, through = ingest.open_stream(database, status.device, status.epoch)
         before, floor, batch = through, self._floor(stream), []
         for sequence in sorted(stream.waiting):
             if sequence > max(through, floor) + 1:

@@ -26,8 +26,10 @@ class Remote:
         self.errands: dict[str, Command] = {}  # the hub's own, by operation
         self.errands_due_at: dict[str, float] = {}
         self.problem = ""
-        self.recorded = False
+        self.recorded = self.recorded_elsewhere = False
+        self._taken_at = self.heard_at
         self._number = 0
+        self._former_boot = ""
 
     @property
     def online(self) -> bool:
@@ -44,11 +46,19 @@ class Remote:
         """Take a status. False if a later one is here already."""
         self.channels = {each: at for each, at in self.channels.items() if not each.closed}
         self.channels[channel] = self.heard_at = time.monotonic()
-        if status.boot != self.status.boot:
-            self._number, self._counted, self.rates_hz = 0, status, []
-        elif status.uptime_ms < self.status.uptime_ms:
+        channel.may_control = status.control
+        rebooted = status.boot != self.status.boot
+        if rebooted:
+            late = status.boot == self._former_boot
+        else:
+            late = status.uptime_ms < self.status.uptime_ms
+        # A slow link brings old news. Only for a while, or one wrong status would silence the rest.
+        if late and self.heard_at - self._taken_at < SILENT_S:
             return False
-        self.status = status
+        if rebooted or late:
+            self._former_boot = self.status.boot
+            self._number, self._counted, self.rates_hz = 0, status, []
+        self.status, self._taken_at = status, self.heard_at
         if (span_ms := status.clock_ms - self._counted.clock_ms) >= _RATE_OVER_MS:
             pairs = zip(status.counts, self._counted.counts, strict=False)
             self.rates_hz = [(now - before) * 1000 / span_ms for now, before in pairs]

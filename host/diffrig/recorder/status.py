@@ -1,8 +1,8 @@
 """An instrument's STATUS, checked as anything from the network must be."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from diffrig.names import NAME_PATTERN, printable
 
@@ -43,3 +43,10 @@ class BoardStatus(BaseModel):
     alarms: list[tuple[Text, Text]]
     damaged: Count
     resends: Count
+    control: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.first > self.next:
+            raise ValueError("records were freed that do not exist yet")
+        return self

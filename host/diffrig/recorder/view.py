@@ -12,7 +12,10 @@ from diffrig.rig import Rig, parse_rig
 def rig_of(remote: Remote) -> Rig | None:
     """The rig that the instrument has now, once it has described it."""
     known = remote.rig
-    return _parse(json.dumps(known[1])) if known and known[0] == remote.status.rig else None
+    try:
+        return _parse(json.dumps(known[1])) if known and known[0] == remote.status.rig else None
+    except RecursionError:
+        return None
 
 
 def view(remote: Remote) -> Document:
@@ -42,6 +45,8 @@ def view(remote: Remote) -> Document:
         "silent_s": round(time.monotonic() - remote.heard_at, 1),
         "described": rig is not None,
         "recorded": remote.recorded,
+        "recorded_elsewhere": remote.recorded_elsewhere,
+        "control": channel is not None and channel.may_control,
         "problem": remote.problem,
         "state": "running" if run else "idle",
         "run": run,

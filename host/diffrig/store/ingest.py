@@ -20,10 +20,10 @@ _SUMMARISED = (records.RUN_STARTED, records.EXPERIMENT, records.RUN_ENDED)
 def open_stream(database: Connection, device: str, epoch: str) -> tuple[int, int]:
     """The id of an instrument's journal epoch, and how far the store holds it."""
     key = (device, epoch)
-    database.execute("INSERT OR IGNORE INTO streams (device, epoch) VALUES (?, ?)", key)
     query = "SELECT id, through FROM streams WHERE device = ? AND epoch = ?"
-    stream, through = database.execute(query, key).fetchone()
-    return stream, through
+    while not (row := database.execute(query, key).fetchone()):
+        database.execute("INSERT INTO streams (device, epoch) VALUES (?, ?)", key)
+    return row[0], row[1]
 
 
 def set_through(database: Connection, stream: int, through: int) -> None:
@@ -34,8 +34,11 @@ def add_records(database: Connection, stream: int, batch: Sequence[Record]) -> b
     """Store new records, given in order. True if a run ended."""
     ended = False
     for number, grouped in groupby(batch, attrgetter("run")):
-        group = list(grouped)
         run, previous = _open_run(database, stream, number)
+        # A run that was imported from another store may hold some of them already.
+        group = [record for record in grouped if record.sequence > previous]
+        if not group:
+            continue
         lost = 0
         for record in group:
             # The numbers also jump at a reboot, which the run's ending tells of.
@@ -102,7 +105,8 @@ def _summarise(database: Connection, run: int, record: Record) -> None:
             fields = messages.unpack_document(record.body)[0]
 
     def text(key: str) -> str:
-        return printable(str(fields.get(key, ""))[:300])
+        value = fields.get(key)
+        return printable(value[:300]) if isinstance(value, str) else ""
 
     if record.kind == records.EXPERIMENT:
         values = (text("method"), text("name"), run)

@@ -9,6 +9,6 @@ from diffrig_firmware.instrument import Instrument
 
 def boot() -> None:
     """Run the firmware with the options that the simulator left in the environment."""
-    board = VirtualBoard(json.loads(os.getenv("DIFFRIG_VIRTUAL_BOARD")))  # type: ignore[attr-defined]
+    board = VirtualBoard(json.loads(os.getenv("DIFFRIG_VIRTUAL_BOARD") or ""))
     board.instrument = Instrument(board)
     board.instrument.run()

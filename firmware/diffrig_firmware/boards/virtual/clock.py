@@ -9,7 +9,7 @@ if hasattr(time, "ticks_us"):
     real_us = time.ticks_us  # on a 64-bit port it never wraps
 else:
 
-    def real_us() -> int:  # type: ignore[misc]
+    def real_us() -> int:
         return time.monotonic_ns() // 1000  # type: ignore[attr-defined, no-any-return]
 
 

@@ -1,6 +1,8 @@
 """`diffrig status`."""
 
-from typing import Any
+import sys
+from collections.abc import Iterator
+from typing import Annotated, Any
 
 import typer
 
@@ -19,14 +21,18 @@ def status(
     mqtt: MqttOption = None,
     device: DeviceOption = None,
     store: StoreOption = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep showing it, until Ctrl-C.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Show what each instrument is doing, with its valves, readings and alarms.
 
-    Example: diffrig status
+    Example: diffrig status --watch --mqtt mqtt://lab-pc
     """
     from diffrig import jobs
 
+    if watch:
+        _keep_showing(jobs.watch(store=store, serial=serial, mqtt=mqtt, device=device), as_json)
+        return
     instruments = jobs.status(store=store, serial=serial, mqtt=mqtt, device=device)
     if as_json:
         print_json(instruments)
@@ -34,9 +40,37 @@ def status(
         print("\n\n".join(map(_describe, instruments)))
 
 
+def _keep_showing(looks: Iterator[list[dict[str, Any]] | Exception], as_json: bool) -> None:
+    """In a terminal, redraw in place. Elsewhere print each look, under --json as one line."""
+    import contextlib
+    import signal
+
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    console = Console()
+    live = (
+        Live(console=console, auto_refresh=False) if console.is_terminal and not as_json else None
+    )
+    with contextlib.suppress(KeyboardInterrupt), live or contextlib.nullcontext():
+        for look in looks:
+            failed = isinstance(look, Exception)
+            text = str(look) if isinstance(look, Exception) else "\n\n".join(map(_describe, look))
+            if live:
+                live.update(Text(text), refresh=True)
+            elif as_json and not failed:
+                print_json(look)
+            else:
+                print(text, end="\n\n", file=sys.stderr if failed else sys.stdout, flush=True)
+
+
 def _describe(instrument: dict[str, Any]) -> str:
     from diffrig.cli.terminal import activity
 
+    if instrument["state"] == "unknown":
+        return f"{instrument['device']}: {instrument['problem']}"
     lines = [f"{instrument['device']} ({instrument['link'] or 'offline'}): {activity(instrument)}"]
     lines += [f"  valve {name}: {state}" for name, state in instrument["valves"].items()]
     for name, reading in instrument["values"].items():
@@ -45,6 +79,8 @@ def _describe(instrument: dict[str, Any]) -> str:
             f"  {name}: " + ("no reading" if value is None else f"{value:.5g} {reading['unit']}")
         )
     lines += [f"  ALARM: {alarm['message']}" for alarm in instrument["alarms"]]
+    if result := instrument.get("result"):
+        lines.append(f"  latest run, {result['status']}: {result['summary']}")
     if instrument["problem"]:
         lines.append(f"  {instrument['problem']}")
     return "\n".join(lines)

@@ -10,7 +10,7 @@ from diffrig.analysis.recording import Floats
 from diffrig.analysis.result import Result
 from diffrig.cli.display import format_estimate, print_result
 from diffrig.cli.options import print_json
-from diffrig.names import printable
+from diffrig.names import inert, printable
 from diffrig.readers import Column, Table
 from diffrig.theory.gases import built_in_gases
 from diffrig.theory.tables import cells
@@ -74,31 +74,25 @@ def print_table(table: Table, added: Mapping[str, Floats], as_json: bool) -> Non
     """A user's table as CSV or JSON, with columns added. They replace any of the same name."""
     kept = [column for column in table.columns if column.header not in added]
     if as_json:
-        columns = {_heading(column): column.text or column.values for column in kept}
+        columns = {_heading(c): cells(c) if c.text or c.clock else c.values for c in kept}
         rows = zip(*columns.values(), *added.values(), strict=True)
         print_json([dict(zip([*columns, *added], row, strict=True)) for row in rows])
         return
     new = [["" if math.isnan(d) else f"{d:.6g}" for d in values] for values in added.values()]
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([*(_inert(_heading(column)) for column in kept), *added])
+    writer.writerow([*(inert(_heading(column)) for column in kept), *added])
     writer.writerows(zip(*map(_inert_cells, kept), *new, strict=True))
 
 
 def _heading(column: Column) -> str:
-    """Dates and times are read as seconds, and must not pass for what was written."""
-    converted = column.clock and column.text is None
+    """In a huge table dates and times become seconds, and must not pass for what was written."""
+    converted = column.clock and not (column.text or column.written)
     return f"{column.header} (s from the first row)" if converted else column.header
 
 
 def _inert_cells(column: Column) -> list[str]:
     numbered = zip(cells(column), column.values, strict=True)
-    return [_inert(cell) if math.isnan(value) else printable(cell) for cell, value in numbered]
-
-
-def _inert(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula, nor a terminal as an escape code."""
-    text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return [inert(cell) if math.isnan(value) else printable(cell) for cell, value in numbered]
 
 
 def _beside(values: Mapping[str, float], chosen: float) -> list[str]:

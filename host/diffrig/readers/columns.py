@@ -14,6 +14,7 @@ from diffrig.readers.headings import is_unit, split_heading, tidy_unit
 from diffrig.readers.limits import check_shape
 from diffrig.readers.table import Column, Table
 
+_ROWS_KEPT_AS_WRITTEN = 100_000
 _SAMPLE_CELLS = 50
 _WITH_UNIT = re.compile(r"(.{0,30}?\d)\s?(%|°?(?![eEdD][-+]?\d)[^\W\d].{0,15})")
 
@@ -127,6 +128,8 @@ def _column(heading: str, number: int, cells: tuple[str, ...], mark: str) -> Col
         column = Column(name, "s", times.seconds, None, heading, times.fault, times.from_first_row)
     else:
         column = Column(name, unit, numbers.parse_numbers(cells, mark), None, heading)
+    if len(cells) <= _ROWS_KEPT_AS_WRITTEN:
+        column = replace(column, written=cells)
     if all(numbers.is_missing(cells[row]) for row in np.flatnonzero(np.isnan(column.values))):
         return column
     return replace(column, text=cells)

@@ -17,6 +17,7 @@ class Column:
     header: str = ""  # the heading as written, unit and all; empty where there is none
     fault: str | None = None  # why the numbers cannot be used; raised if the column is chosen
     clock: bool = False  # times of day, so that zero is the first row and not the run's start
+    written: tuple[str, ...] | None = None  # every cell as written, kept for all but huge tables
 
 
 @dataclass(frozen=True)

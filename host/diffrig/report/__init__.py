@@ -10,6 +10,7 @@ from diffrig.errors import InputError
 from diffrig.files import replacing
 from diffrig.report import content, figures, html, pdf
 from diffrig.report.blocks import Block
+from diffrig.series.stored import analyse_stored
 from diffrig.store import Store, open_store
 
 __all__ = ["report", "result_report", "run_report", "write_plot", "write_report"]
@@ -32,14 +33,15 @@ def result_report(
     *,
     setup: Document | None = None,
     files: Sequence[Path] = (),
-    store: Store | None = None,
+    store: str | Path | None = None,
     runs: Sequence[int] = (),
 ) -> bytes:
     """The report of a fit of `files`, or of a series over `runs` of a `store`."""
     hashes = [(f"SHA-256 of {p.name}", hashlib.sha256(p.read_bytes()).hexdigest()) for p in files]
     blocks = content.of_result(result)
-    if store and runs:
-        blocks += content.of_member_runs(store, runs)
+    if runs:
+        with open_store(store, create=False) as opened:
+            blocks += content.of_member_runs(opened, runs)
     blocks += content.to_reproduce(result, hashes, {"Setup": setup})
     return _render(title or content.title_of(result), blocks, format)
 
@@ -63,8 +65,6 @@ def report(
     kind: str | None = None,
 ) -> Path:
     """Write the report of a stored run, or of a series over several, and return its path."""
-    from diffrig.series.stored import analyse_stored
-
     references = [str(runs)] if isinstance(runs, int | str) else [str(run) for run in runs]
     format = format_of(Path(path or "report.html"), REPORT_FORMATS)
     with open_store(store, create=False) as opened:
@@ -74,7 +74,7 @@ def report(
         else:
             result, members = analyse_stored(references, opened.path, kind)
             name = f"series-{members[0]}-{members[-1]}"
-            made = result_report(result, format, store=opened, runs=members)
+            made = result_report(result, format, store=opened.path, runs=members)
     target = Path(path or f"{name}.html")
     write_report(target, made)
     return target

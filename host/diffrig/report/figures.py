@@ -10,7 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from diffrig.analysis.curves import _extremes as extremes
 from diffrig.analysis.recording import Recording
@@ -22,6 +22,7 @@ from diffrig.report.blocks import Box, Picture
 WIDTH_IN = 6.7  # two journal columns
 _MARGINS_IN = 0.85, 0.5, 0.15, 0.22  # left, bottom, right, top
 _DATA, _MODEL, _GREY = "#0072b2", "#d55e00", "#666666"  # from Okabe and Ito's palette
+_THEORY = (_GREY, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MAX_EDGES = 40
 _STYLE = {
     "font.size": 9,
@@ -65,9 +66,10 @@ def of_fit(result: Result) -> Picture:
         for curve, main, lower in zip(curves, panels[::2], panels[1::2], strict=True):
             _draw_series(main, curve, plot) if plot else _draw_curve(main, curve)
             main.set_ylabel(typeset(curve.y_label))
-            main.legend()
+            crowded = len(main.get_legend_handles_labels()[1]) > 5
+            main.legend(ncols=3 if crowded else 1, fontsize=7.5 if crowded else None)
             _draw_residuals(lower, curve)
-        panels[-1].set_xlabel(typeset(curves[0].x_label))
+        _label_x(panels[-1], curves[0].x_label)
         if curves[0].x_label in ("row", "run"):
             panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
 
@@ -102,7 +104,7 @@ def of_run(recording: Recording) -> Picture | None:
             axes.yaxis.set_major_locator(MaxNLocator(4))
             for time_of_edge_s in edges:
                 axes.axvline(time_of_edge_s, color=_MODEL, linewidth=0.6, linestyle="--")
-        panels[-1].set_xlabel("time from the start of the run (s)")
+        _label_x(panels[-1], "time from the start of the run (s)")
 
     return Picture(draw, 0.8 + 1.05 * len(lines), "The whole run. Dashed lines are valve edges.")
 
@@ -112,6 +114,16 @@ def typeset(text: str) -> str:
     for plain, printed in [("cm2", "cm²"), ("cm3", "cm³"), ("(uA)", "(µA)"), ("degC", "°C")]:
         text = text.replace(plain, printed)
     return text
+
+
+def _label_x(axes: Axes, label: str) -> None:
+    """Long times are shown in hours."""
+    if label.startswith("time") and label.endswith("(s)") and axes.get_xlim()[1] > 5 * 3600:
+        hours = MaxNLocator(steps=[1, 2, 5]).tick_values(*np.divide(axes.get_xlim(), 3600))
+        axes.xaxis.set_major_locator(FixedLocator([3600 * hour for hour in hours]))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: f"{time_s / 3600:g}"))
+        label = label.removesuffix("(s)") + "(h)"
+    axes.set_xlabel(typeset(label))
 
 
 def _panels(figure: Figure, box: Box, heights: list[int]) -> list[Axes]:
@@ -155,8 +167,8 @@ def _draw_series(axes: Axes, curve: Curve, plot: Document) -> None:
     axes.plot(along, np.array(plot["line"], float), color=_MODEL, label="fitted")
     axes.fill_between(along, low, high, color=_MODEL, alpha=0.15, linewidth=0, label="95 % band")
     for number, (name, values) in enumerate(plot["others"].items()):
-        dashes = (0, (1 + 2 * number, 2))
-        axes.plot(along, np.array(values, float), color=_GREY, lw=0.9, ls=dashes, label=name)
+        style = {"color": _THEORY[number % len(_THEORY)], "ls": (0, (1 + 2 * number, 2)), "lw": 1}
+        axes.plot(along, np.array(values, float), label=name, **style)
     # Over less than a decade a logarithmic axis only makes the ticks odd.
     if plot["scale"] == "log" and along[-1] > 10 * along[0]:
         axes.loglog()

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from diffrig.analysis.result import Result
+from diffrig.analysis.result import Notice, Result
 from diffrig.errors import InputError
+from diffrig.series import analyse_runs
 from diffrig.store import open_store
 
 _REFERENCE = re.compile(r"last|(\d{1,9})(?:-(\d{1,9}))?")
@@ -39,3 +40,19 @@ def stored_results(
                 else:
                     raise InputError(f"Run {number} has no result. See `diffrig show {number}`.")
     return results, unfitted
+
+
+def analyse_stored(
+    references: Sequence[str],
+    store_path: Path | None,
+    kind: str | None = None,
+    gases: Sequence[str] = (),
+    setup: Path | None = None,
+) -> tuple[Result, list[int]]:
+    """The series over stored runs, and the numbers of those that are in it."""
+    found, unfitted = stored_results(references, store_path)
+    result = analyse_runs(list(found.values()), kind, labels=list(found), gases=gases, setup=setup)
+    if unfitted:
+        message = f"These runs have no result, and are left out: {', '.join(map(str, unfitted))}."
+        result.warnings.append(Notice("runs-left-out", f"{message} `diffrig show` says why."))
+    return result, [int(label.removeprefix("run ")) for label in found]

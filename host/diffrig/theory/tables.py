@@ -1,5 +1,6 @@
 """Predictions for every row of a table of gas pairs."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from diffrig.theory.prediction import PRESSURES_ATM, TEMPERATURES_K, bulk_with_u
 
 TEMPERATURE_NAMES = ("T", "temperature", "temp")
 PRESSURE_NAMES = ("P", "pressure")
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,12 @@ class Predictions:
 
 
 def cells(column: Column) -> list[str]:
-    """A column as text."""
-    if column.text is not None:
-        return list(column.text)
-    return ["" if np.isnan(value) else f"{value:.15g}" for value in column.values]
+    """A column as text: as it was written, but for decimal commas and the like."""
+    if column.text is not None or (column.clock and column.written):
+        return list(column.text or column.written or ())
+    plain = ["" if np.isnan(value) else f"{value:.15g}" for value in column.values]
+    pairs = zip(column.written or plain, plain, strict=True)
+    return [written if _PLAIN_NUMBER.fullmatch(written) else number for written, number in pairs]
 
 
 def line_of(table: Table, row: int) -> int:

@@ -1,15 +1,13 @@
 """`diffrig series`: several runs analysed together."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from diffrig.cli.options import JsonOption, StoreOption, print_json
+from diffrig.cli.pictures import Pictures, PlotOption, ReportOption
 from diffrig.errors import InputError
-
-if TYPE_CHECKING:
-    from diffrig.analysis.result import Result
 
 _KINDS = "replicates, power-law, arrhenius, lennard-jones, pressure or arrest-times"
 
@@ -46,6 +44,8 @@ def series(
     setup: Annotated[
         Path | None, typer.Option(metavar="SETUP.toml", help="Has [gas.NAME] tables to use.")
     ] = None,
+    plot: PlotOption = None,
+    report: ReportOption = None,
     store: StoreOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -59,8 +59,9 @@ def series(
     """
     from diffrig.cli.theory_display import print_series
     from diffrig.series import analyse_table
-    from diffrig.series.stored import names_runs
+    from diffrig.series.stored import analyse_stored, names_runs
 
+    pictures = Pictures(plot, report)
     given = {
         "temperature": temperature,
         "pressure": pressure,
@@ -68,10 +69,12 @@ def series(
         "tube_length": length,
     }
     conditions = {name: text for name, text in given.items() if text is not None}
+    origin: dict[str, object]
     if names_runs(sources):
         if conditions or column or sheet:
             raise InputError("Stored runs know their own conditions. Leave out the table options.")
-        results = [_of_stored_runs(sources, kind, gases or (), setup, store)]
+        result, members = analyse_stored(sources, store, kind, gases or (), setup)
+        results, origin = [result], {"store": store, "runs": members}
     elif len(sources) == 1:
         results = analyse_table(
             sources[0],
@@ -82,6 +85,7 @@ def series(
             conditions=conditions,
             setup=setup,
         )
+        origin = {"files": [Path(sources[0])]}
     else:
         raise InputError("Give run numbers, such as 3 4 7-9, or one table with a row for each run.")
     for number, result in enumerate(results):
@@ -90,22 +94,4 @@ def series(
         else:
             print("\n" * bool(number), end="")
             print_series(result)
-
-
-def _of_stored_runs(
-    references: list[str],
-    kind: str | None,
-    gases: tuple[str, ...],
-    setup: Path | None,
-    store: Path | None,
-) -> "Result":
-    from diffrig.analysis.result import Notice
-    from diffrig.series import analyse_runs
-    from diffrig.series.stored import stored_results
-
-    found, unfitted = stored_results(references, store)
-    result = analyse_runs(list(found.values()), kind, labels=list(found), gases=gases, setup=setup)
-    if unfitted:
-        message = f"These runs have no result, and are left out: {', '.join(map(str, unfitted))}."
-        result.warnings.append(Notice("runs-left-out", f"{message} `diffrig show` says why."))
-    return result
+        pictures.write(result, number, len(results), **origin)

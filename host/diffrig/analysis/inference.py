@@ -85,9 +85,9 @@ class Inference:
     def _require_signal(self, nothing_found: str) -> None:
         signal = signal_part(self.problem, self.best.expected, self.best.weight)
         noise = self.coloured or self.noise
-        variance, freedom = noise.variance(signal * self.relative_noise)
+        variance = noise.variance(signal * self.relative_noise)[0]
         # Five standard errors, because the search has tried many curves on the same noise.
-        needed = max(5.0, budget.student_t(max(freedom, 6), 0.999))
+        needed = max(5.0, budget.student_t(max(self.freedom, 6), 0.999))
         if not signal @ signal > needed * math.sqrt(variance):
             raise FitError(nothing_found)
 

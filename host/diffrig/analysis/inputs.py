@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -33,6 +34,7 @@ def one_table(data: Sequence[Table], method: str) -> Table:
     return data[0]
 
 
+@lru_cache(maxsize=256)
 def scale_to(written: str, unit: str) -> float | None:
     """The factor from one unit to another, or None if they measure different things."""
     try:

@@ -121,8 +121,10 @@ def _candidate_spectra(frequency: Floats, count: int) -> tuple[Floats, Floats]:
     one_pole = 1 / (1 + (2 * np.sin(np.pi * frequency / 2) / corners[:, None]) ** 2)
     filtered = np.stack([one_pole, one_pole**2 + 1e-9])
     shapes = filtered[:, :, None, :] + _WHITE_SHARES[:, None]
-    prior = np.ones(shapes.shape[:3])
-    prior[:, :, 0] = len(_WHITE_SHARES)
+    # Slow filters all look alike in a short record, and would win by their number alone. With
+    # this weighting the standard error matches the true scatter of simulated runs.
+    prior = np.ones(shapes.shape[:3]) * np.sqrt(np.minimum(corners, 0.5))[:, None]
+    prior[:, :, 0] *= len(_WHITE_SHARES)
     prior[1] /= 4
     white = np.ones((1, len(frequency)))
     return np.vstack([white, shapes.reshape(-1, len(frequency))]), prior.ravel() / prior.sum()
@@ -137,8 +139,10 @@ def growth_with_signal(residual: Floats, level: Floats) -> Floats | None:
     squares = np.diff(residual) ** 2
     if len(squares) < 30 or not squares.any():
         return None
-    slopes = np.concatenate([[0.0], np.geomspace(1, 1e4, 9)])
-    variances = 1 + slopes[:, None] * level**2
+    top = np.geomspace(1, 1e4, 13)[:, None]
+    # Even noise, then a floor plus shot noise, plus noise in proportion, and plus both.
+    growths = [0 * level, top * level, top * level**2, (1 + np.sqrt(top) * level) ** 2 - 1]
+    variances = 1 + np.vstack(growths)
     pairs = variances[:, 1:] + variances[:, :-1]
     cost = np.log(pairs).sum(axis=1) + len(squares) * np.log((squares / pairs).mean(axis=1))
     best = int(cost.argmin())

@@ -234,6 +234,8 @@ def _add_apparatus(
         adjustment.d[NAMES.index(name)] += held.sigma
         moved = adjustment.objective.model(best.parameters)[0]
         adjustment.d[:] = d
+        if held.sigma:
+            budget.add_shares(result, name, {name: held.sigma})
         common[name] = influence[:, : len(moved)] @ (moved - best.expected[: len(moved)])
     bounds = result.details["bounds_from_cell_constant"] = {}
     for row, at in enumerate(free):

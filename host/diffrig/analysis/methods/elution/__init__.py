@@ -124,18 +124,26 @@ def _problem(setup: Setup, experiment: Experiment, pressure: Measured | None) ->
 
 
 def _search(setup: Setup, problem: Problem) -> Search:
-    top_s, width_s = peak.locate(problem.series[0])
-    problem = configure(problem, setup.fit, "constant")
-    values = dict(problem.values)
-    if top_s <= model.departure_s(values):
+    series = problem.series[0].condensed(peak.MAX_SEARCHED)
+    problem = configure(replace(problem, series=(series,)), setup.fit, "constant")
+    starts = []
+    for top_s, width_s in peak.locate(series):
+        values = dict(problem.values)
+        if (moving_s := top_s - model.departure_s(values)) <= 0:
+            continue
+        if "velocity" in problem.free:
+            values["velocity"] = values["length"] / moving_s
+        larger, smaller = model.branches(values, (width_s * values["velocity"]) ** 2)
+        d = smaller if setup.fit.branch == "taylor" else larger
+        starts.append({"D": d, "velocity": values["velocity"]})
+    if not starts:
         raise FitError(_NO_PEAK)
-    if "velocity" in problem.free:
-        values["velocity"] = values["length"] / (top_s - model.departure_s(values))
-    larger, smaller = model.branches(values, (width_s * values["velocity"]) ** 2)
-    start = {"D": smaller if setup.fit.branch == "taylor" else larger}
-    start["velocity"] = values["velocity"]
-    span = (top_s - 20 * width_s, top_s + 20 * width_s)
-    return Search([start], lambda _: span, "constant", _NO_PEAK)
+
+    def span(values: Values) -> tuple[float, float]:
+        top_s, width_s = _extent(values)
+        return top_s - 20 * width_s, top_s + 20 * width_s
+
+    return Search([problem.started(starts)], span, "constant", _NO_PEAK)
 
 
 def _derive(values: Values) -> Values:

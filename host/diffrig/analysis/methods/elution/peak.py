@@ -7,16 +7,16 @@ import numpy as np
 from diffrig.analysis.recording import Floats
 from diffrig.analysis.series import Series
 
-_MAX_SEARCHED = 50_000
+MAX_SEARCHED = 50_000
 
 
-def locate(series: Series) -> tuple[float, float]:
-    """The time and rough standard deviation of the strongest peak, upward or downward.
+def locate(series: Series) -> list[tuple[float, float]]:
+    """The time and rough standard deviation of the best peak each way up, the stronger first.
 
     A box is compared with the two half boxes beside it, at every width and place. That is a
     matched filter which a level or sloping baseline does not disturb.
     """
-    series = series.condensed(_MAX_SEARCHED)
+    series = series.condensed(MAX_SEARCHED)
     count = len(series)
     grid_s = np.linspace(series.time_s[0], series.time_s[-1], count)
     level = np.interp(grid_s, series.time_s, series.level)
@@ -24,14 +24,16 @@ def locate(series: Series) -> tuple[float, float]:
     edge = max(count // 50, 1)
     padded = [np.full(count, level[:edge].mean()), level, np.full(count, level[-edge:].mean())]
     running = np.concatenate([[0.0], *padded]).cumsum()
-    best = (-1.0, 0, 1)
+    best = {1: (-math.inf, 0, 1), -1: (-math.inf, 0, 1)}
     for half in np.unique(np.geomspace(1, max(count // 3, 1), 40).astype(int)).tolist():
         ends = [running[count + n * half : 2 * count + n * half] for n in (-2, -1, 1, 2)]
-        response = abs(2 * (ends[2] - ends[1]) - (ends[3] - ends[0])) / math.sqrt(half)
-        best = max(best, (float(response.max()), int(response.argmax()), half))
+        response = (2 * (ends[2] - ends[1]) - (ends[3] - ends[0])) / math.sqrt(half)
+        for sign, at in ((1, int(response.argmax())), (-1, int(response.argmin()))):
+            best[sign] = max(best[sign], (sign * float(response[at]), at, half))
     step_s = float(grid_s[1] - grid_s[0])
     # On a Gaussian, the best box reaches 1.7 standard deviations each way.
-    return float(grid_s[best[1]]) - step_s / 2, best[2] * step_s / 1.7
+    ranked = sorted(best.values(), reverse=True)
+    return [(float(grid_s[at]) - step_s / 2, half * step_s / 1.7) for _, at, half in ranked]
 
 
 def moments(time_s: Floats, height: Floats) -> dict[str, float]:

@@ -88,7 +88,7 @@ def _from_table(setup: Setup, table: Table) -> Experiment:
             f"could arrive. Check time_base, injected and the arrest time."
         )
     series = inputs.prepared(series.between(first_s, math.inf), setup.fit)
-    if options.time_base is None and 0 < held.value < locate(series)[0] - injected.value:
+    if options.time_base is None and 0 < held.value < locate(series)[0][0] - injected.value:
         raise InputError(
             '[data] time_base is missing. Set it to "elapsed" if the times include the arrest, '
             'or "mobile" if that is already taken out.'

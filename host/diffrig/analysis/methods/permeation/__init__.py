@@ -12,8 +12,8 @@ from diffrig.analysis.inference import Inference
 from diffrig.analysis.inputs import Measurements
 from diffrig.analysis.methods.permeation import classical, reading
 from diffrig.analysis.methods.permeation.model import Transient
+from diffrig.analysis.methods.permeation.moles import flux_per_signal, solubility
 from diffrig.analysis.methods.permeation.schema import Setup
-from diffrig.analysis.methods.permeation.solubility import flux_per_signal, solubility
 from diffrig.analysis.problem import Problem, Slopes, Values, split
 from diffrig.analysis.recording import Floats
 from diffrig.analysis.rehearsal import Design, Rehearsal, rehearse_curve

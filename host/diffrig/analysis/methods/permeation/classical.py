@@ -29,6 +29,11 @@ _SHORTEST_TAU = 0.65
 Reading = tuple[float, Floats]  # a time since time zero, and its influence
 
 
+def one_point(tau: float, thickness_cm: float, time_s: float) -> float:
+    """D in cm²/s, from the time at which the transient reaches a known τ."""
+    return tau * thickness_cm**2 / time_s
+
+
 def add_estimates(result: Result, fitted: Inference, transient: Transient) -> None:
     """Add each estimate that the record reaches far enough for."""
     values = fitted.values
@@ -43,7 +48,7 @@ def add_estimates(result: Result, fitted: Inference, transient: Transient) -> No
     for name, (tau, reading) in found.items():
         if reading and reading[0] > 0:
             time_s, influence = reading
-            value = tau * values["thickness"] ** 2 / time_s
+            value = one_point(tau, values["thickness"], time_s)
             stderr, freedom = fitted.spread(influence - fitted.influence_of("time_zero"))
             stderr *= value / time_s
             result.results[name] = budget.estimate(value, stderr, budget.D_UNIT, freedom)

@@ -53,7 +53,7 @@ def _modes(volume_1: float, volume_2: float, length_cm: float, radius_cm: float)
     cos, sin = np.cos(root), np.sin(root)
     g = (a + b + a * b - root**2) * cos / (2 * root) - (1 + (a + b) / 2) * sin
     first = -a * (root * cos + b * sin) / (root**2 * g)
-    second = -a * b / (root * g)
+    second = b / (root * g)
     final = b / (a + b + a * b)
     # The last term stands in for all that follow, so that the bulbs start at exactly 1 and 0.
     first[-1] += 1 - final - first.sum()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from diffrig import jobs
+from diffrig import examples, jobs
 from diffrig.analysis.result import Result
 from diffrig.config import Document
 from diffrig.control import find_instrument
@@ -17,6 +17,7 @@ from diffrig.refitting import attach_content
 from diffrig.server.server import Server
 from diffrig.simulator.instrument import VirtualInstrument
 from diffrig.store import Run, open_store
+from diffrig.web.site import Site
 
 _BOOT_S = 60.0
 
@@ -40,6 +41,13 @@ class DemoBench:
     instrument: VirtualInstrument
     server: Server
     replay: bool
+
+    def site(self) -> Site:
+        """What a page needs to show this bench, and to start more runs on it."""
+        server, experiment = self.server, self.instrument.experiment
+        assert server.store_path and server.live and experiment
+        folder = examples.folder(experiment.document["method"])
+        return Site(server.store_path, server.live, server, folder)
 
     def measure(self, progress: jobs.Progress | None = None) -> Demo:
         """Run the instrument's example experiment."""

@@ -2,14 +2,28 @@
 
 import contextlib
 import logging
+import sys
 import threading
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from diffrig.cli.run_display import outcome, state
 from diffrig.server.server import Server
 from diffrig.store import Store
 
+if TYPE_CHECKING:
+    from diffrig.web.page import Page
+
 log = logging.getLogger(__name__)
+
+
+def print_page(page: "Page") -> None:
+    """The page's address. Tokens go to a terminal only, and never into a log."""
+    lines = [f"The page is at {page.url}"]
+    if page.access.tokens:
+        lines.append(f"It asks for a token, from {page.access.source}.")
+        if sys.stdout.isatty():
+            lines += [f"  To {role}: {link}" for role, link in page.links().items()]
+    print("\n".join(lines), flush=True)
 
 
 @contextlib.contextmanager
@@ -52,4 +66,4 @@ def _conditions(server: Server) -> Iterator[tuple[int, str]]:
 
 def _log_result(store: Store, run_id: int) -> None:
     run = store.run(run_id)
-    log.info("run %d on %s is %s: %s", run.id, run.device, state(run), outcome(run))
+    log.info("run %d on %s is %s: %s", run.id, run.device, run.state, run.outcome)

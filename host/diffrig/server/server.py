@@ -1,7 +1,8 @@
-"""Links, recorder and automatic fits, put together."""
+"""Links, recorder, fits and campaigns, put together."""
 
 import contextlib
 import fnmatch
+import logging
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,19 +10,24 @@ from typing import Self
 
 import filelock
 
+from diffrig.campaigns.conductor import Conductor
 from diffrig.config import Document
 from diffrig.errors import DiffrigError, InputError, LinkError, suggest
 from diffrig.links.base import Link
+from diffrig.live.fitter import LiveFitter
 from diffrig.recorder.autofit import AutoFit
 from diffrig.recorder.commands import TIMEOUT_S, Command
 from diffrig.recorder.hub import Hub
 from diffrig.recorder.remote import Remote
+from diffrig.recorder.status import BoardStatus
 from diffrig.recorder.view import rig_of, view
 from diffrig.rig import Rig, parse_experiment
 from diffrig.rig.compiler import compile_experiment
 from diffrig.rig.offline import outlook
 from diffrig.server.endpoint import Endpoint
-from diffrig.store import open_store
+from diffrig.store import Run, open_store
+
+log = logging.getLogger(__name__)
 
 
 class Server:
@@ -41,6 +47,8 @@ class Server:
         self.store_path = store
         self.hub = Hub(links, store)
         self.autofit = AutoFit(store) if store else None
+        self.live = LiveFitter(store, self._stop_early) if store else None
+        self._conductor: Conductor | None = None
         self.cleanup = contextlib.ExitStack()  # closed before the links and the store are
         self._patterns = list(devices)
         self._timeout_s = timeout_s
@@ -57,7 +65,8 @@ class Server:
                 stack.callback(self.autofit.close)
             self.hub.start()
             stack.callback(self.hub.close)
-            if self.store_path:
+            if self.store_path and self.live:
+                stack.enter_context(self.live)
                 names = [link.name for link in self.hub.links]
                 stack.enter_context(contextlib.closing(Endpoint(self, self.store_path, names)))
             self.cleanup = stack.pop_all()
@@ -65,6 +74,12 @@ class Server:
 
     def __exit__(self, *_: object) -> None:
         self.cleanup.close()
+
+    def conduct_campaigns(self) -> None:
+        """Carry the store's campaigns on. Only on request: `diffrig sync` must open no valve."""
+        assert self.store_path
+        conductor = Conductor(self.store_path, self, self._recorded_status)
+        self._conductor = self.cleanup.enter_context(conductor)
 
     def instruments(self) -> list[Document]:
         return [view(remote) for _, remote in sorted(self.hub.remotes.copy().items())]
@@ -101,7 +116,22 @@ class Server:
         return {"epoch": status.epoch, "number": reply.get("run")}
 
     def command(self, device: str, fields: Document) -> Document:
+        if self._conductor and fields.get("op") == "stop" and not fields.get("complete"):
+            self._conductor.interrupt(device)
         return self.hub.command(self._remote(device), Command(fields, b"", self._timeout_s))[0]
+
+    def _recorded_status(self, device: str) -> BoardStatus | None:
+        remote = self.hub.remotes.get(device)
+        return remote.status if remote and remote.online and remote.recorded else None
+
+    def _stop_early(self, run: Run, cause: str) -> None:
+        status = self._recorded_status(run.device)
+        if status and status.run and (status.epoch, status.run.number) == (run.epoch, run.number):
+            fields = {"op": "stop", "run": run.number, "complete": True, "cause": cause}
+            try:
+                self.command(run.device, fields)
+            except LinkError as error:
+                log.warning("run %d is precise enough, but was not stopped: %s", run.id, error)
 
     def _remote(self, device: str) -> Remote:
         if device not in self.hub.remotes:

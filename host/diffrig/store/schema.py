@@ -78,6 +78,30 @@ MIGRATIONS = [
         text TEXT NOT NULL
     );
     CREATE INDEX notes_of_run ON notes (run);
+
+    -- What a plot of a long run needs. It is derived from the records, so it may be deleted.
+    CREATE TABLE overviews (run INTEGER PRIMARY KEY REFERENCES runs, content BLOB NOT NULL);
+
+    CREATE TABLE campaigns (
+        id INTEGER PRIMARY KEY,
+        device TEXT NOT NULL,
+        created_unix REAL NOT NULL,
+        plan TEXT NOT NULL,  -- JSON
+        status TEXT NOT NULL DEFAULT 'running',
+        cause TEXT NOT NULL DEFAULT '',
+        done INTEGER NOT NULL DEFAULT 0,  -- how many of its runs are complete
+        seen_run INTEGER NOT NULL,  -- the instrument's runs up to this id are accounted for
+        start_epoch TEXT NOT NULL DEFAULT '',  -- set before a start is sent, until its run ends
+        approved INTEGER NOT NULL DEFAULT 1  -- a person asked for the next start
+    );
+    CREATE UNIQUE INDEX campaigns_running ON campaigns (device) WHERE status = 'running';
+
+    CREATE TABLE campaign_runs (
+        run INTEGER PRIMARY KEY REFERENCES runs,
+        campaign INTEGER NOT NULL REFERENCES campaigns,
+        position INTEGER NOT NULL  -- in the plan, from 0
+    );
+    CREATE INDEX runs_of_campaign ON campaign_runs (campaign);
     """,
 ]
 

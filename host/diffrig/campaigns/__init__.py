@@ -1,0 +1,1 @@
+"""A queue of runs on one instrument, unattended. docs/campaigns.md describes it."""

@@ -1,0 +1,1 @@
+"""The JSON API, a module for each subject. Each lists its `ROUTES`."""

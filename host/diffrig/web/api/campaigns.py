@@ -1,0 +1,61 @@
+"""Campaigns: queue, follow, cancel and resume."""
+
+from typing import Annotated
+
+from pydantic import Field
+from starlette.exceptions import HTTPException
+
+from diffrig.campaigns import admission, ledger
+from diffrig.campaigns.plan import MAX_RUNS, make_plan
+from diffrig.config import Document, Section
+from diffrig.errors import InputError
+from diffrig.web.api.experiments import Choice, chosen
+from diffrig.web.calls import Call, route
+
+
+class _Request(Choice):
+    vary: str = ""
+    values: Annotated[list[str], Field(max_length=MAX_RUNS)] = Field(default_factory=list)
+    repeats: int = 1
+    pause: str = "0 s"
+
+
+def campaigns(call: Call) -> list[Document]:
+    return [each.to_dict() for each in reversed(ledger.campaigns(call.store))]
+
+
+def campaign(call: Call) -> Document:
+    return ledger.describe(call.store, _named(call))
+
+
+def begin(call: Call) -> Document:
+    asked = call.fields(_Request)
+    plan = make_plan(*chosen(call, asked), asked.vary, asked.values, asked.repeats, asked.pause)
+    device = call.request.path_params["device"]
+    return admission.begin(call.station, call.store, device, plan).to_dict()
+
+
+def cancel(call: Call) -> Document:
+    call.fields(Section)
+    return ledger.cancel(call.store, _named(call).id).to_dict()
+
+
+def resume(call: Call) -> Document:
+    call.fields(Section)
+    return admission.resume(call.station, call.store, _named(call).id).to_dict()
+
+
+def _named(call: Call) -> ledger.Campaign:
+    try:
+        return ledger.campaign(call.store, call.request.path_params["campaign"])
+    except InputError as error:
+        raise HTTPException(404, str(error)) from None
+
+
+ROUTES = [
+    route("GET", "/campaigns", campaigns),
+    route("GET", "/campaigns/{campaign:int}", campaign),
+    route("POST", "/instruments/{device}/campaign", begin, "command"),
+    route("POST", "/campaigns/{campaign:int}/cancel", cancel, "command"),
+    route("POST", "/campaigns/{campaign:int}/resume", resume, "command"),
+]

@@ -1,0 +1,96 @@
+"""The experiments that can be started: the files of one folder, and those of earlier runs."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+from pydantic import model_validator
+
+from diffrig.campaigns.plan import plain_name, variables
+from diffrig.config import Document, Section, parse_toml, read_toml
+from diffrig.errors import DiffrigError, InputError, suggest
+from diffrig.refitting import with_changes
+from diffrig.store import Store
+from diffrig.web.calls import Call, route
+
+_MAX_FILES = 200
+_RECENT_RUNS = 200
+_MAX_EARLIER = 20
+
+
+class Choice(Section):
+    """One of a file in the folder, an earlier run, or the text of an experiment file."""
+
+    file: str | None = None
+    run: int | None = None
+    toml: str | None = None
+
+    @model_validator(mode="after")
+    def _is_one(self) -> Self:
+        if [self.file, self.run, self.toml].count(None) != 2:
+            raise ValueError("give exactly one of file, run and toml")
+        return self
+
+
+def chosen(call: Call, choice: Choice) -> tuple[Document, str]:
+    """The experiment's contents, and what to call it in messages."""
+    if choice.toml is not None:
+        return parse_toml(choice.toml.removeprefix("\ufeff"), "the experiment"), "the experiment"
+    if choice.run is not None:
+        return _of_run(call.store, call.store.run(choice.run).id), f"run {choice.run}"
+    files = _files(call.site.experiments)  # a request's own path is never opened
+    if choice.file not in files:
+        hint = suggest(str(choice.file)[:200], files)
+        raise InputError(f"{call.site.experiments} has no such experiment file. {hint}")
+    return read_toml(files[choice.file]), choice.file
+
+
+def experiments(call: Call) -> Document:
+    offered = [*_from_files(call.site.experiments), *_from_runs(call.store)]
+    return {"folder": str(call.site.experiments.resolve()), "experiments": offered}
+
+
+def _files(folder: Path) -> dict[str, Path]:
+    paths = sorted(path for path in folder.glob("*.[tT][oO][mM][lL]") if path.is_file())
+    return {path.name: path for path in paths[:_MAX_FILES]}
+
+
+def _from_files(folder: Path) -> Iterator[Document]:
+    for name, path in _files(folder).items():
+        try:
+            document = read_toml(path)
+        except InputError as error:  # listed, or its owner would wonder where it went
+            yield _entry({"file": name}, {}, name) | {"error": str(error)}
+            continue
+        if "steps" in document:
+            yield _entry({"file": name}, document, name)
+
+
+def _from_runs(store: Store) -> Iterator[Document]:
+    seen: set[str] = set()
+    query = "SELECT id FROM runs ORDER BY id DESC LIMIT ?"
+    for (run,) in store.database.execute(query, (_RECENT_RUNS,)).fetchall():
+        with contextlib.suppress(DiffrigError):
+            document = _of_run(store, run)
+            if (text := json.dumps(document)) not in seen and len(seen) < _MAX_EARLIER:
+                seen.add(text)
+                yield _entry({"run": run}, document, f"run {run}")
+
+
+def _of_run(store: Store, run: int) -> Document:
+    document = store.experiment(run)
+    return with_changes(document, {"name": plain_name(str(document.get("name", "")))})
+
+
+def _entry(choice: Document, document: Document, source: str) -> Document:
+    described = {key: str(document.get(key, "")) for key in ("name", "method")}
+    try:
+        varied = {name: document["conditions"][name] for name in variables(document, source)}
+    except InputError as error:
+        return {"choice": choice, **described, "variables": {}, "error": str(error)}
+    return {"choice": choice, **described, "variables": varied, "error": ""}
+
+
+ROUTES = [route("GET", "/experiments", experiments)]

@@ -1,0 +1,92 @@
+"""The instruments: their state, and the commands that they take."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from diffrig import __version__
+from diffrig.campaigns import ledger
+from diffrig.config import Document, Section
+from diffrig.errors import DiffrigError
+from diffrig.store import Store
+from diffrig.web.api.experiments import Choice, chosen
+from diffrig.web.calls import Call, route
+
+
+class _Mark(Section):
+    label: Annotated[str, Field(min_length=1, max_length=200)]
+
+
+def status(call: Call) -> Document:
+    station = call.site.station
+    instruments = station.instruments() if station else []
+    problems = station.problems() if station else []
+    stored: dict[str, Document] = {}
+    try:
+        stored = {each["device"]: _stored(call.store, each) for each in instruments}
+    except DiffrigError as error:  # the Stop button has to outlast the disk
+        problems.append(str(error))
+    unknown = {"run_id": None, "campaign": None}
+    return {
+        "release": __version__,
+        "store": str(call.site.store),
+        "role": call.request.scope["role"],
+        "recording": station is not None,
+        "problems": problems,
+        "instruments": [each | stored.get(each["device"], unknown) for each in instruments],
+    }
+
+
+def check(call: Call) -> Document:
+    experiment = chosen(call, call.fields(Choice))
+    return {"outlook": call.station.outlook(_device(call), *experiment)}
+
+
+def start(call: Call) -> Document:
+    device, experiment = _device(call), chosen(call, call.fields(Choice))
+    ledger.require_no_other(call.store, device)
+    for each in call.station.instruments():
+        if each["device"] == device and not (each["online"] and each["recorded"]):
+            raise DiffrigError(each["problem"] or f"{device} is not being recorded here.")
+    return call.station.start(device, *experiment)
+
+
+def stop(call: Call) -> Document:
+    """Takes any body, or none: nothing should stand between a user and safe valves."""
+    reply = call.station.command(_device(call), {"op": "stop", "cause": "stopped by the user"})
+    return {"stopped": reply.get("run") is not None}
+
+
+def mark(call: Call) -> Document:
+    call.station.command(_device(call), {"op": "mark", "label": call.fields(_Mark).label})
+    return {}
+
+
+def _device(call: Call) -> str:
+    return str(call.request.path_params["device"])
+
+
+def _stored(store: Store, instrument: Document) -> Document:
+    """The instrument's present run, or else its last, and a campaign that has not finished."""
+    device, run = instrument["device"], instrument["run"]
+    query = "SELECT max(runs.id) FROM streams JOIN runs ON stream = streams.id WHERE device = ?"
+    values = [device]
+    if run:
+        query, values = (
+            f"{query} AND epoch = ? AND number = ?",
+            [device, run["epoch"], run["number"]],
+        )
+    campaign = ledger.unfinished(store, device)
+    return {
+        "run_id": store.database.execute(query, values).fetchone()[0],
+        "campaign": campaign and campaign.to_dict(),
+    }
+
+
+ROUTES = [
+    route("GET", "/status", status),
+    route("POST", "/instruments/{device}/check", check, "command"),
+    route("POST", "/instruments/{device}/start", start, "command"),
+    route("POST", "/instruments/{device}/stop", stop, "stop"),
+    route("POST", "/instruments/{device}/mark", mark, "command"),
+]

@@ -1,0 +1,157 @@
+"""Stored runs: the list, each one's data and fits, and its files."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+from starlette.responses import Response
+
+from diffrig import fitting, refitting
+from diffrig.config import Document, Section
+from diffrig.errors import DiffrigError
+from diffrig.live import overview
+from diffrig.store import Fit, Run, assembly
+from diffrig.web.calls import Call, download, route
+from diffrig.web.search import search
+from diffrig_protocol import records
+
+_SUFFIXES = {"csv": "csv", "json": "json", "archive": "diffrig"}
+
+
+class _Search(Section):
+    q: Annotated[str, Field(max_length=200)] = ""
+    limit: Annotated[int, Field(ge=1, le=1000)] = 50
+    offset: Annotated[int, Field(ge=0, lt=2**31)] = 0
+
+
+class _Span(Section):
+    start_s: float | None = None
+    end_s: float | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.start_s, self.end_s) != (None, None) and not self.span_s:
+            raise ValueError("give start_s and a later end_s, or neither")
+        return self
+
+    @property
+    def span_s(self) -> tuple[float, float] | None:
+        if self.start_s is None or self.end_s is None or self.start_s >= self.end_s:
+            return None
+        return self.start_s, self.end_s
+
+
+class _Note(Section):
+    text: str
+
+
+class _Refit(Section):
+    changes: dict[str, Any] = Field(default_factory=dict)
+    original: bool = False
+
+
+class _Assays(Section):
+    name: Annotated[str, Field(pattern=r"^[^/\\\x00-\x1f]{1,200}$")] = "assays.csv"
+
+
+class _Report(Section):
+    format: Literal["html", "pdf"] = "html"
+
+
+class _Export(Section):
+    format: Literal["csv", "json", "archive"] = "csv"
+
+
+def runs(call: Call) -> Document:
+    asked = call.query(_Search)
+    found = search(call.store, asked.q)
+    shown = found[asked.offset : asked.offset + asked.limit]
+    return {"total": len(found), "runs": [call.store.run(each).to_dict() for each in shown]}
+
+
+def run(call: Call) -> Document:
+    store = call.store
+    with store.snapshot():
+        found = call.run
+        fits = store.fits(found.id)
+        latest = next((fit.result for fit in reversed(fits) if fit.result), None)
+        alarms = assembly.labels(store, found.id, records.ALARM)
+        return found.to_dict() | {
+            "result": latest and latest.to_dict(curves=True),
+            "fits": [_summary(fit) for fit in fits],
+            "notes": [vars(note) for note in store.notes(found.id)],
+            "alarms": [{"time_s": time_s, "message": message} for time_s, message in alarms],
+            "gaps": [vars(gap) for gap in assembly.gaps(store, found, found.duration_s)],
+        }
+
+
+def signals(call: Call) -> Document:
+    return overview.signals(call.store, call.run, call.query(_Span).span_s)
+
+
+def live(call: Call) -> Document:
+    return call.site.live.latest(call.run.id)
+
+
+def add_note(call: Call) -> Document:
+    call.store.add_note(call.run.id, call.fields(_Note).text)
+    return {}
+
+
+def refit(call: Call) -> Document:
+    asked, store, found = call.fields(_Refit), call.store, _ended(call.run)
+    setup, rig = (
+        (store.experiment(found.id), None) if asked.original else store.latest_inputs(found.id)
+    )
+    setup = refitting.with_changes(setup, asked.changes)
+    fitting.check_setup(setup, f"run {found.id}")
+    return refitting.fit_run(store, found.id, setup, rig).to_dict(curves=True)
+
+
+def attach(call: Call) -> Document:
+    call.require_type("application/octet-stream")
+    name = call.query(_Assays).name
+    result = refitting.attach_content(call.store, _ended(call.run).id, name, call.body)
+    return result.to_dict(curves=True)
+
+
+def report(call: Call) -> Response:
+    from diffrig.report import run_report  # matplotlib is large, and most recorders never need it
+
+    number, wanted = call.run.id, call.query(_Report).format
+    return download(run_report(call.store, number, format=wanted), f"run-{number}", wanted)
+
+
+def export(call: Call) -> Response:
+    from diffrig.export import export_run
+
+    number, wanted = call.run.id, call.query(_Export).format
+    content = export_run(call.store, number, format=wanted)
+    return download(content, f"run-{number}", _SUFFIXES[wanted])
+
+
+def _ended(found: Run) -> Run:
+    if found.status == "running":
+        raise DiffrigError(f"run {found.id} is still going. Try again when it has ended.")
+    return found
+
+
+def _summary(fit: Fit) -> Document:
+    return {
+        "created_unix": fit.created_unix,
+        "options": (fit.setup or {}).get("fit", {}),
+        "results": fit.result and fit.result.to_dict()["results"],
+        "error": fit.error,
+    }
+
+
+ROUTES = [
+    route("GET", "/runs", runs),
+    route("GET", "/runs/{run}", run),
+    route("GET", "/runs/{run}/signals", signals),
+    route("GET", "/runs/{run}/live", live),
+    route("GET", "/runs/{run}/report", report, "work"),
+    route("GET", "/runs/{run}/export", export, "work"),
+    route("POST", "/runs/{run}/notes", add_note, "command"),
+    route("POST", "/runs/{run}/refit", refit, "work"),
+    route("POST", "/runs/{run}/assays", attach, "work"),
+]

@@ -1,0 +1,46 @@
+"""Several runs analysed together."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+from starlette.responses import Response
+
+from diffrig.analysis.result import Result
+from diffrig.config import Document, Section
+from diffrig.errors import DiffrigError
+from diffrig.series import analyse_runs
+from diffrig.web.calls import Call, download, route
+
+
+class _Series(Section):
+    runs: Annotated[str, Field(pattern=r"^[0-9]{1,9}(,[0-9]{1,9}){0,999}$")]
+    kind: str = ""
+
+
+class _Report(_Series):
+    format: Literal["html", "pdf"] = "html"
+
+
+def series(call: Call) -> Document:
+    return _analyse(call, call.query(_Series)).to_dict(curves=True)
+
+
+def report(call: Call) -> Response:
+    from diffrig.report import result_report  # matplotlib is large, and seldom needed
+
+    asked = call.query(_Report)
+    title = f"Series of runs {asked.runs.replace(',', ', ')}"
+    content = result_report(_analyse(call, asked), format=asked.format, title=title)
+    return download(content, "series", asked.format)
+
+
+def _analyse(call: Call, asked: _Series) -> Result:
+    results = {}
+    for number in map(int, asked.runs.split(",")):
+        if not (result := call.store.result(number)):
+            raise DiffrigError(f"run {number} has no result. Leave it out, or refit it.")
+        results[f"run {number}"] = result
+    return analyse_runs(list(results.values()), asked.kind or None, labels=list(results))
+
+
+ROUTES = [route("GET", "/series", series, "work"), route("GET", "/series/report", report, "work")]

@@ -1,0 +1,126 @@
+"""Turns a plain function into a route: off the event loop, with failures as JSON."""
+
+import contextlib
+import json
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import anyio
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Route
+
+from diffrig import jsontext
+from diffrig.config import SectionT, validate
+from diffrig.errors import DiffrigError, InputError
+from diffrig.server.station import Station
+from diffrig.store import Run, Store, open_store
+from diffrig.web.site import Site
+
+MAX_BODY_BYTES = 2_000_000
+# How many requests of each kind are served at once. A stop never queues behind a report, and
+# only one fit or report at a time competes with the recorder.
+LANES = {"read": 4, "work": 1, "command": 8, "stop": 32}
+
+_MEDIA_TYPES = {
+    "html": "text/html",
+    "pdf": "application/pdf",
+    "csv": "text/csv",
+    "json": "application/json",
+}
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Call:
+    """One request. The store is opened only if it is asked for, so a stop needs no disk."""
+
+    site: Site
+    request: Request
+    body: bytes
+    cleanup: contextlib.ExitStack
+
+    @cached_property
+    def store(self) -> Store:
+        return self.cleanup.enter_context(open_store(self.site.store))
+
+    @property
+    def station(self) -> Station:
+        if not self.site.station:
+            raise DiffrigError(
+                "this diffrig only browses its store. Start it with --serial or --mqtt."
+            )
+        return self.site.station
+
+    @property
+    def run(self) -> Run:
+        try:
+            return self.store.run(self.request.path_params["run"])
+        except InputError as error:
+            raise HTTPException(404, str(error)) from None
+
+    def query(self, model: type[SectionT]) -> SectionT:
+        return validate(model, dict(self.request.query_params), "the query")
+
+    def fields(self, model: type[SectionT]) -> SectionT:
+        """The JSON body. No form on another site can send that type without asking first."""
+        self.require_type("application/json")
+        try:
+            document = json.loads(self.body or b"{}")
+            json.dumps(document, ensure_ascii=False, allow_nan=False).encode()  # NaN, half a pair
+        except (ValueError, RecursionError):
+            document = None
+        if not isinstance(document, dict):
+            raise InputError("the request's body is not a JSON object.")
+        return validate(model, document, "the request")
+
+    def require_type(self, wanted: str) -> None:
+        if self.request.headers.get("content-type", "").partition(";")[0].strip() != wanted:
+            raise HTTPException(415, f"send this with Content-Type: {wanted}.")
+
+
+Handler = Callable[[Call], Any]  # gives plain data, or a `Response`
+
+
+def route(method: str, path: str, handler: Handler, lane: str = "read") -> Route:
+    async def respond(request: Request) -> Response:
+        body = b""
+        try:
+            async for chunk in request.stream():
+                if len(body := body + chunk) > MAX_BODY_BYTES:
+                    raise HTTPException(413, f"a request is at most {MAX_BODY_BYTES:,} bytes.")
+        except ClientDisconnect:
+            return Response(status_code=400)
+        limiter = request.app.state.lanes[lane]
+        return await anyio.to_thread.run_sync(_answer, handler, request, body, limiter=limiter)
+
+    return Route(f"/api{path}", respond, methods=[method])
+
+
+def json_response(value: Any, status: int = 200) -> Response:
+    return Response(jsontext.dumps(value), status, media_type="application/json")
+
+
+def download(content: bytes, stem: str, suffix: str) -> Response:
+    """A file to save. `stem` must not come from a user."""
+    disposition = {"Content-Disposition": f'attachment; filename="{stem}.{suffix}"'}
+    return Response(content, 200, disposition, _MEDIA_TYPES.get(suffix, "application/octet-stream"))
+
+
+def _answer(handler: Handler, request: Request, body: bytes) -> Response:
+    try:
+        with contextlib.ExitStack() as cleanup:
+            answer = handler(Call(request.app.state.site, request, body, cleanup))
+        return answer if isinstance(answer, Response) else json_response(answer)
+    except DiffrigError as error:
+        return json_response({"error": str(error)}, 400 if isinstance(error, InputError) else 409)
+    except HTTPException:
+        raise
+    except Exception as error:
+        log.error("the page met an error at %s; recording goes on: %r", request.url.path, error)
+        return json_response({"error": f"diffrig met an unexpected error: {error!r}"}, 500)

@@ -1,0 +1,51 @@
+"""Serves the page on a thread of its own, so that none of its faults reaches the recorder."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from urllib.parse import quote
+
+import uvicorn
+
+from diffrig.web.access import Access
+from diffrig.web.address import Address
+from diffrig.web.app import make_app
+from diffrig.web.site import Site
+
+
+@dataclass(frozen=True)
+class Page:
+    url: str
+    access: Access
+
+    def links(self) -> dict[str, str]:
+        """An address for each role. A browser keeps what follows the # out of its requests."""
+        return {role: f"{self.url}#token={quote(t, '')}" for role, t in self.access.tokens.items()}
+
+
+@contextlib.contextmanager
+def serving(site: Site, address: Address, access: Access) -> Iterator[Page]:
+    """Answer requests for as long as the block lasts."""
+    config = uvicorn.Config(
+        make_app(site, access),
+        log_config=None,
+        log_level="critical",
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        proxy_headers=False,
+        server_header=False,
+        limit_concurrency=300,  # a flood of connections must leave the recorder some files to open
+        timeout_graceful_shutdown=1,
+    )
+    server = uvicorn.Server(config)
+    with address.listen() as listener:
+        url = address.url(listener.getsockname()[1])
+        thread = threading.Thread(target=server.run, args=[[listener]], name="page", daemon=True)
+        thread.start()
+        try:
+            yield Page(url, access)
+        finally:
+            server.should_exit = True
+            thread.join(5)

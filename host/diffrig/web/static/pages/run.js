@@ -1,0 +1,81 @@
+// One run: its result, fit, signals and files.
+
+import { button, outcomeBox, repeat } from "../actions.js";
+import { download, get } from "../api.js";
+import { card, fill, h, muted, notice, row, stack } from "../dom.js";
+import { duration, moment, plain } from "../format.js";
+import { noteForm, noteList } from "../parts/notes.js";
+import { fitHistory, refitCard } from "../parts/refit.js";
+import { budget, figureOf, liveFigure, otherResults, prediction, runTitle, statusBadge } from "../parts/result.js";
+import { clearPlots } from "../plots/draw.js";
+import { fitPlots } from "../plots/fit.js";
+import { signalsPlot } from "../plots/signals.js";
+
+const FILES = [
+  ["Report (PDF)", "report", "pdf"],
+  ["Report (HTML)", "report", "html"],
+  ["Data (CSV)", "export", "csv"],
+  ["Data (JSON)", "export", "json"],
+  ["Archive", "export", "archive"],
+];
+const MAX_EVENTS = 10;
+
+export function runPage(main, leaving, id) {
+  const [head, figure, details, fit, refit, history, notes] = Array.from({ length: 7 }, () => stack());
+  const box = outcomeBox();
+  const signals = signalsPlot();
+  const left = stack(card("Result", figure), details, card("Notes", notes, noteForm(() => id, load)));
+  const right = stack(fit, refit, card("Signals", signals.element), history);
+  const body = stack(filesRow(id), h("div", { class: "columns" }, left, right));
+  body.hidden = true;
+  main.append(head, box, body);
+  let fitsShown = null;
+
+  async function load() {
+    const run = await get(`runs/${id}`);
+    const live = run.status === "running" ? await get(`runs/${id}/live`) : null;
+    if (leaving.aborted) return false;
+    document.title = `Run ${run.id} · diffrig`;
+    body.hidden = false;
+    figure.classList.toggle("perishable", Boolean(live));
+    fill(head, heading(run));
+    fill(figure, live ? liveFigure(live) : figureOf(run));
+    fill(notes, noteList(run.notes));
+    if (!live && !refit.hasChildNodes()) refit.append(refitCard(run, load));
+    if (fitsShown !== run.fits.length) showFits(run);
+    await signals.show(run.id, live?.result);
+    return run.status === "running" || run.fit_pending;
+  }
+
+  function showFits({ result, fits }) {
+    fitsShown = fits.length;
+    clearPlots(fit);
+    fit.replaceChildren(...(result?.curves.length ? [card("Fit and residuals", fitPlots(result))] : []));
+    fill(details, result && [
+      card("Uncertainty budget", budget(result)),
+      result.prediction && card("Theory", prediction(result)),
+      card("Also found", otherResults(result)),
+    ]);
+    fill(history, fits.length > 1 && card("Every fit, newest first", fitHistory(fits)));
+  }
+
+  repeat(leaving, 1000, box, load);
+}
+
+function heading(run) {
+  const ending = run.cause ? `: ${run.cause}` : "";
+  const length = run.status === "running" ? `${duration(run.duration_s)} so far` : `ended after ${duration(run.duration_s)}${ending}`;
+  const gap = ({ what, start_s, end_s, cause }) => `Gap in ${what} from ${plain(start_s)} to ${plain(end_s)} s: ${cause}`;
+  return [
+    row(h("h1", {}, runTitle(run)), statusBadge(run)),
+    muted(`${run.method} on ${run.device} · started ${moment(run.started_unix)} · ${length}`),
+    run.alarms.slice(0, MAX_EVENTS).map(({ time_s, message }) => notice(`Alarm at ${plain(time_s)} s: ${message}`, "bad")),
+    run.gaps.slice(0, MAX_EVENTS).map((each) => notice(gap(each), "warn")),
+  ];
+}
+
+function filesRow(id) {
+  const box = outcomeBox();
+  const buttons = FILES.map(([label, kind, format]) => button(label, box, () => download(`runs/${id}/${kind}`, { format })));
+  return [row(buttons), box];
+}

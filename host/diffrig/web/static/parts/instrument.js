@@ -1,0 +1,90 @@
+// One instrument's card: its state, with Start and Stop.
+
+import { button, outcomeBox } from "../actions.js";
+import { post } from "../api.js";
+import { badge, facts, fill, h, link, notice, row, stack } from "../dom.js";
+import { duration, percent, plain, quantityName, sentence, unit } from "../format.js";
+import { openStartDialog } from "./start.js";
+
+export function stateOf({ online, alarms, run }) {
+  if (!online) return { text: "not answering", tone: "bad" };
+  if (alarms.length) return { text: run ? "running, with an alarm" : "alarm", tone: "bad" };
+  return run ? { text: "running", tone: "busy" } : { text: "idle", tone: "good" };
+}
+
+export function instrumentCard(device) {
+  const [state, warnings, body] = [h("span", { class: "perishable" }), stack(), stack()];
+  const box = outcomeBox();
+  body.classList.add("perishable");
+  const start = h("button", { class: "primary", onclick: () => openStartDialog(device) }, "Start…");
+  const stop = button("Stop", box, () => stopInstrument(device), "stop");
+  const buttons = h("div", { class: "row control" }, start, stop);
+  const head = h("div", { class: "row spread" }, h("h1", {}, device), state);
+  const element = h("section", { class: "card", "aria-label": device }, head, buttons, box, warnings, body);
+  let runNumber;
+
+  function update(instrument) {
+    const { text, tone } = stateOf(instrument);
+    if (instrument.run && instrument.run.number !== runNumber) fill(box); // "stopped" no longer holds
+    runNumber = instrument.run?.number ?? runNumber;
+    const busy = instrument.run || instrument.campaign?.status === "running";
+    start.disabled = Boolean(busy) || !instrument.online || !instrument.recorded;
+    element.classList.toggle("stale", !instrument.online);
+    state.classList.toggle("perishable", instrument.online);
+    fill(state, badge(text, tone));
+    fill(warnings, warningsOf(instrument));
+    fill(body, progressOf(instrument.run), factsOf(instrument));
+  }
+  return { element, update };
+}
+
+async function stopInstrument(device) {
+  const { stopped } = await post(`instruments/${device}/stop`);
+  return `${stopped ? "The run is stopped" : "No run was under way"}. The valves are safe.`;
+}
+
+function warningsOf({ online, silent_s, alarms, problem, recorded, campaign }) {
+  const silence =
+    `Not heard for ${duration(silent_s)}: what follows is out of date. ` +
+    "The board carries on by itself, and keeps its records.";
+  const halted = campaign?.status === "halted" && [
+    link(`campaigns/${campaign.id}`, `Campaign ${campaign.id}`),
+    ` is halted, because ${campaign.cause}.`,
+  ];
+  return [
+    !online && notice(silence, "bad"),
+    alarms.map(({ message }) => notice(`Alarm: ${message}`, "bad")),
+    online && !recorded && notice(problem || "This store does not record it.", "warn"),
+    halted && notice(halted, "warn"),
+  ];
+}
+
+function progressOf(run) {
+  return run && h("progress", { max: run.planned_s, value: run.elapsed_s, "aria-label": "Progress" });
+}
+
+function factsOf(instrument) {
+  const { run, valves, values, campaign } = instrument;
+  const chips = Object.entries(valves).map(([name, state]) =>
+    badge(`${name} ${state}`, state === "open" ? "busy" : ""),
+  );
+  const readings = Object.entries(values).map(([name, reading]) => [
+    sentence(`${quantityName(name)} `),
+    reading.value === null ? "no reading" : `${plain(reading.value)} ${unit(reading.unit)}`,
+  ]);
+  const place = campaign && `run ${Math.min(campaign.done + 1, campaign.planned)} of ${campaign.planned}`;
+  return facts([
+    campaign?.status === "running" && ["Campaign", link(`campaigns/${campaign.id}`, place)],
+    run && ["Step", run.step],
+    run && ["Time left", `at most ${duration(run.remaining_s)}`],
+    chips.length && ["Valves", row(chips)],
+    ...readings,
+    ["Link", instrument.link ?? "none"],
+    ["Backlog", backlog(instrument)],
+  ]);
+}
+
+function backlog({ backlog_bytes: bytes, capacity_bytes: capacity }) {
+  if (!bytes) return "none: all is stored";
+  return `${plain(bytes / 1000, 2)} kB on the board (${percent(bytes / capacity)} full)`;
+}

@@ -1,0 +1,62 @@
+// What all plots share. plotly.js is large, so it is loaded when the first one is drawn.
+
+import { h } from "../dom.js";
+
+// Okabe and Ito's palette, which colour-blind readers can tell apart.
+export const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+export const [DATA, MODEL] = COLOURS;
+export const AXIS = { gridcolor: "#e8ebef", linecolor: "#8591a0", zeroline: false, automargin: true, exponentformat: "power" };
+
+const CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
+  doubleClick: "autosize",
+};
+
+let loading = null;
+
+/** plotly.js reads tags in any text, links among them. */
+export const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+export const title = (text) => ({ text: literal(text), standoff: 8 });
+
+export const plotElement = (label) => h("figure", { class: "plot", "aria-label": label });
+
+export async function draw(element, traces, layout) {
+  element.style.height = `${layout.height}px`;
+  await load();
+  if (!element.isConnected) return;
+  const { height, ...rest } = layout;
+  const common = {
+    font: { family: "system-ui, sans-serif", size: 13, color: "#1c2530" },
+    margin: { l: 52, r: 8, t: 28, b: 44 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    // On a phone a drag has to scroll the page.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+  };
+  await window.Plotly.react(element, traces, { ...common, ...rest }, CONFIG);
+}
+
+/** A new element that is drawn in as soon as it is on the page. */
+export function plot(label, traces, layout) {
+  const element = plotElement(label);
+  draw(element, traces, layout).catch((error) => element.append(error.message));
+  return element;
+}
+
+/** Free the plots within an element that is about to be emptied. */
+export function clearPlots(container) {
+  for (const element of container.querySelectorAll(".js-plotly-plot")) window.Plotly.purge(element);
+}
+
+function load() {
+  loading ??= new Promise((onload, reject) => {
+    const onerror = () => {
+      loading = null;
+      reject(new Error("The plots could not be loaded. Reload the page."));
+    };
+    document.head.append(h("script", { src: "static/plotly.min.js", onload, onerror }));
+  });
+  return loading;
+}

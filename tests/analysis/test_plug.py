@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pytest
 
@@ -22,10 +20,8 @@ BETAS = [
 ]
 
 
-def fit_row(flow_a=(QA, "mL/s"), a_in_b=YA, b_in_a=YB, **changes):
-    row = table(
-        flow_a=([flow_a[0]], flow_a[1]), flow_b=([QB], "mL/s"), a_in_b=[a_in_b], b_in_a=[b_in_a]
-    )
+def fit_row(a_in_b=YA, b_in_a=YB, **changes):
+    row = table(flow_a=([QA], "mL/s"), flow_b=([QB], "mL/s"), a_in_b=[a_in_b], b_in_a=[b_in_a])
     return fit(setup_of("plug-hcl-so2", **changes), row)
 
 
@@ -70,36 +66,6 @@ def test_the_cell_constant_follows_the_temperature():
     assert result.details["cell_constant_per_cm"] == pytest.approx(20.28, abs=0.015)
     hot = fit_row(apparatus={"cell_constant": BETAS}, conditions={"temperature": "600 K"})
     assert "outside-calibration" in codes(hot)
-
-
-def test_a_titration_and_a_conductivity_cell():
-    titration = {"kind": "titration", "normality": "0.01 mol/L", "equivalent_mass": "32.03 g/mol"}
-    titration |= {"density": "2.675 g/L", "sample_volume": f"{0.521 / YB} ± {0.00521 / YB} mL"}
-    points = [[mv, YA * (mv / 4 + (mv / 4) ** 2) / 2] for mv in (0, 2, 5, 9)]
-    cell = {"kind": "thermal-conductivity", "points": points, "degree": 2}
-    result = fit_row(a_in_b=4.0, b_in_a=4.35, curves={"a_in_b": cell, "b_in_a": titration})
-    assert result.results["D"].value == pytest.approx(TRUE_D, rel=3e-4)
-    share = next(s.uncertainty for s in result.budget["D"] if s.source == "b_in_a curve")
-    assert share / TRUE_D == pytest.approx(0.005, rel=0.1)
-
-
-def test_a_flowmeter_curve_carries_over_between_gases():
-    def flow(reading, density, viscosity):
-        lift = reading * (2.5 - density) * density / viscosity**2
-        return 2e-3 * lift**0.7 * viscosity / density
-
-    meter = {
-        "kind": "flowmeter",
-        "points": [[r, f"{flow(r, 1.2e-3, 1.8e-4)} mL/s"] for r in (1, 4, 20)],
-        "float_density": "2.5 g/mL",
-        "calibration_density": "1.2 g/L",
-        "calibration_viscosity": "18 uPa*s",
-        "density": "1.5 g/L",
-        "viscosity": "14.4 uPa*s",
-    }
-    reading = math.pow(QA / flow(1, 1.5e-3, 1.44e-4), 1 / 0.7)
-    result = fit_row(flow_a=(reading, "cm"), curves={"flow_a": meter})
-    assert result.results["D"].value == pytest.approx(TRUE_D)
 
 
 def test_impossible_rows():

@@ -13,6 +13,13 @@ def plan(name, *arguments):
     return CliRunner().invoke(build_app(), line, catch_exceptions=False).stdout
 
 
+def test_theory_gives_the_default_d():
+    (row,) = json.loads(plan("two-bulb-co2", "", "--points", "64", "--json"))["rows"]
+    assert row["results"]["D"]["true"] == pytest.approx(297.8, rel=0.1)
+    with pytest.raises(InputError, match="--true-d"):
+        plan("permeation-kimble", "")
+
+
 def test_every_combination_is_tried():
     choices = ["--points", "50,500", "--noise", "1%,0.05", "--duration", "0.5 min", "--json"]
     rows = json.loads(plan("permeation-kimble", "2.5e-10 m2/s", *choices))["rows"]

@@ -8,6 +8,7 @@ from diffrig.analysis.result import Estimate, Result
 
 _UNITS = {"cm2/s": "cm²/s", "cm2": "cm²", "mol/cm3": "mol/cm³"}
 _MAX_WIDTH = 100
+_FINEST = 1e-5  # an error below this share of its value is written apart from it
 
 
 def format_estimate(estimate: Estimate) -> str:
@@ -28,7 +29,8 @@ def _lines(result: Result) -> list[str]:
     lines = [f"{first} = {format_estimate(main)}  ({result.method}; standard uncertainty)"]
     if main.stderr:
         low, high = (_like(end, main.value, main.stderr) for end in main.ci95)
-        alone = f"{main.stderr:#.2g}".rstrip(".")
+        tiny = main.stderr < _FINEST * abs(main.value)
+        alone = f"{main.stderr:.1e}" if tiny else _like(main.stderr, main.value, main.stderr)
         lines.append(f"  from the data alone: ± {alone}, 95 % interval {low} to {high}")
     others = [(n, format_estimate(e)) for n, e in result.results.items() if n != first]
     lines += _table("Also found", others)
@@ -91,7 +93,7 @@ def _like(number: float, value: float, error: float) -> str:
 
 
 def _with_error(value: float, error: float, unit: str) -> str:
-    if _has_error(value, error) and error < 1e-6 * abs(value):
+    if _has_error(value, error) and error < _FINEST * abs(value):
         text = f"{value:.7g} ± {error:.1e}"
     elif _has_error(value, error):
         power, decimals = _places(value, error)

@@ -37,11 +37,11 @@ def fit(
 
     Example: diffrig fit peak.csv --setup peak.toml
     """
-    from diffrig import analysis, fitting
+    from diffrig import fitting
     from diffrig.cli.display import print_result
     from diffrig.config import read_toml
 
-    analysis.parse_setup(read_toml(setup), str(setup))  # a bad setup is reported once
+    fitting.check_setup(read_toml(setup), str(setup))  # a bad setup is reported once
     groups = [data] if together else [[path] for path in data]
     status = 0
     for number, paths in enumerate(groups):

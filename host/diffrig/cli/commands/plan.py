@@ -12,6 +12,7 @@ from diffrig.cli.options import JsonOption, print_json
 from diffrig.errors import InputError
 
 if TYPE_CHECKING:
+    from diffrig.analysis import Setup
     from diffrig.analysis.planning import Outlook
 
 _UNITS = {"duration": "s", "points": "", "noise": "", "count-rate": "1/s", "velocity": "cm/s"}
@@ -34,9 +35,10 @@ def plan(
         typer.Option(
             "--true-d",
             metavar="CM2_S",
-            help="The D that you expect; for a diaphragm cell, D11,D12,D21,D22.",
+            help="The D that you expect; for a diaphragm cell, D11,D12,D21,D22. "
+            "Default: the prediction for the setup's gases.",
         ),
-    ],
+    ] = "",
     duration: Annotated[
         str, _choices("--duration", "TIMES", "Of the record; for elution, of the arrest.")
     ] = "",
@@ -64,12 +66,15 @@ def plan(
 
     Example: diffrig plan experiment.toml --true-d 2.5e-6 --points 50,500 --noise 1%
     """
-    from diffrig.analysis import planning
+    from diffrig.analysis import parse_setup, planning
     from diffrig.analysis.rehearsal import Design
     from diffrig.calibration.fitted import checked_setup
     from diffrig.config import read_toml
 
-    checked = checked_setup(read_toml(setup), str(setup))
+    document = read_toml(setup)
+    # A plug's constant cancels out of the plan, so it alone may be left to a calibration.
+    parse = checked_setup if document.get("method") == "porous-plug" else parse_setup
+    checked = parse(document, str(setup))
     counts = _numbers("points", points)
     if any(count % 1 or count > planning.MAX_POINTS for count in counts):
         raise InputError(f"--points: give whole numbers, up to {planning.MAX_POINTS}.")
@@ -78,7 +83,8 @@ def plan(
     speeds = _numbers("velocity", velocity)
     if len(speeds) > 1:
         raise InputError('--velocity: give one speed, like "2.9 cm/s".')
-    base = Design(tuple(_numbers("true-d", true_d)), velocity_cm_s=speeds[0] if speeds else None)
+    truth = _numbers("true-d", true_d) or [_predicted(checked, document)]
+    base = Design(tuple(truth), velocity_cm_s=speeds[0] if speeds else None)
     choices: dict[str, list[float]] = {
         "duration_s": _numbers("duration", duration),
         "points": [int(count) for count in counts],
@@ -98,6 +104,28 @@ def plan(
         )
     else:
         _print_table(outlooks, trials)
+
+
+def _predicted(setup: "Setup", document: dict[str, Any]) -> float:
+    from diffrig.series.runs import GAS_PHASE_METHODS
+    from diffrig.theory import predict
+
+    temperature = setup.conditions.temperature
+    pressure = setup.conditions.pressure or getattr(setup.conditions, "room_pressure", None)
+    if (
+        setup.method not in GAS_PHASE_METHODS
+        or len(setup.gases) < 2
+        or not temperature
+        or not pressure
+    ):
+        raise InputError(
+            "give the D that you expect, like --true-d 2.5e-6. It is predicted only for a "
+            "gas-phase method with gases, a temperature and a pressure."
+        )
+    radius = document["apparatus"].get("radius")
+    first, second = setup.gases
+    found = predict(first, second, temperature, pressure, radius=radius, setup=document)
+    return found.results["D"].value
 
 
 def _numbers(flag: str, text: str) -> list[float]:
@@ -161,7 +189,8 @@ def _print_table(outlooks: list["Outlook"], trials: int) -> None:
     for line in lines:
         print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
     unit = ", in cm²/s" if len(outlooks[0].truth) > 1 else ""
+    truth = ", ".join(f"{name} = {value:.4g}" for name, value in outlooks[0].truth.items())
     print(
         f"\nScatter is the standard deviation over {trials} simulated runs{unit}.\n"
-        "The uncertainty of the apparatus comes on top."
+        f"They take {truth} cm²/s. The uncertainty of the apparatus comes on top."
     )

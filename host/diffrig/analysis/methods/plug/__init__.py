@@ -7,7 +7,7 @@ import numpy as np
 from diffrig.analysis import budget, checks, surroundings
 from diffrig.analysis.inputs import Measurements
 from diffrig.analysis.methods.plug import model, reading
-from diffrig.analysis.methods.plug.reading import INPUTS, Rows
+from diffrig.analysis.methods.plug.reading import Rows
 from diffrig.analysis.methods.plug.schema import Setup
 from diffrig.analysis.problem import Values, split
 from diffrig.analysis.recording import Floats, Recording
@@ -42,8 +42,6 @@ def fit(setup: Setup, data: Measurements) -> Result:
     for name, value in _derive(values).items():
         result.results[name] = budget.estimate(value, stderr * value / mean, budget.D_UNIT, freedom)
         shares = {key: by_constant[name][key] * sigma for key, sigma in sigmas.items()}
-        for key, share in rows.shared.items():
-            shares[f"{key} curve"] = value * share * float(slopes[:, INPUTS.index(key)].mean())
         budget.add_shares(result, name, shares)
     around.report(result)
     if "pressure" not in result.conditions and (room := setup.conditions.room_pressure):

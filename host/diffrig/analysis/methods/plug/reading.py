@@ -7,7 +7,6 @@ import numpy as np
 
 from diffrig.analysis import inputs
 from diffrig.analysis.inputs import Measurements
-from diffrig.analysis.methods.plug.curves import Cell
 from diffrig.analysis.methods.plug.schema import Setup
 from diffrig.analysis.noise import WhiteNoise, find_correlation
 from diffrig.analysis.recording import Floats, Recording
@@ -28,27 +27,19 @@ class Rows:
     values: Floats
     errors: Floats  # standard errors that a run's own readings show; zero for files
     degrees_of_freedom: float  # of those errors
-    shared: dict[str, float]  # relative uncertainty of each input's curve
     notices: list[Notice]
 
 
 def read(setup: Setup, data: Measurements) -> Rows:
-    """The rows to fit, through their curves."""
+    """The rows to fit."""
     notices: list[Notice] = []
     if isinstance(data, Recording):
         raw, errors, freedom = _from_run(setup, data, notices)
     else:
         raw = np.vstack([_from_table(setup, table, notices) for table in data])
         errors, freedom = np.zeros_like(raw), math.inf
-    shared = {}
-    for at, key in enumerate(INPUTS):
-        if curve := getattr(setup.curves, key):
-            notices += _range_notices(key, curve, raw[:, at])
-            shifted = curve.apply(raw[:, at] + errors[:, at])[0]
-            raw[:, at], shared[key] = curve.apply(raw[:, at])
-            errors[:, at] = abs(shifted - raw[:, at])
     _require_possible(raw, errors)
-    return Rows(raw, errors, freedom, shared, notices)
+    return Rows(raw, errors, freedom, notices)
 
 
 def _unit(key: str) -> str:
@@ -62,11 +53,8 @@ def _from_table(setup: Setup, table: Table, notices: list[Notice]) -> Floats:
         column = choose_column(table, key, getattr(setup.data, key), [_ALIASES[key]], None, columns)
         columns.append(column)
         kind = "flow" if _unit(key) else "fraction"
-        if getattr(setup.curves, key):
-            values.append(column.values)
-        else:
-            stated = getattr(setup.data, f"{kind}_unit")
-            values.append(column_in(table, column, _unit(key), stated, kind))
+        stated = getattr(setup.data, f"{kind}_unit")
+        values.append(column_in(table, column, _unit(key), stated, kind))
     rows = np.column_stack(values)
     filled = np.isfinite(rows).sum(axis=1)
     if partial := int(np.count_nonzero((filled > 0) & (filled < 4))):
@@ -85,11 +73,10 @@ def _from_run(setup: Setup, run: Recording, notices: list[Notice]) -> tuple[Floa
     sensors = []
     for key in INPUTS:
         series = inputs.run_series(run, getattr(setup.data, key) or key, key, None, notices)
-        scale = 1.0 if getattr(setup.curves, key) or not series.unit else None
-        if not (scale := scale or inputs.scale_to(series.unit, _unit(key))):
+        if not (scale := inputs.scale_to(series.unit or "dimensionless", _unit(key))):
             raise InputError(
-                f"sensor '{series.name}' is in {series.unit}, not {_unit(key) or 'a fraction'}. "
-                f"Calibrate it in the rig, or add [curves.{key}]."
+                f"sensor '{series.name}' is in {series.unit!r}, not {_unit(key) or 'a fraction'}. "
+                f"Calibrate it in the rig, or name a curve for {key} under [calibration]."
             )
         sensors.append((series, scale))
     rows = []
@@ -131,18 +118,6 @@ def _unsteady_notices(parts: list[Floats], row: int) -> list[Notice]:
             message = f"{key} was still changing in window {row}. Wait longer before acquiring."
             return [Notice("not-steady", message)]
     return []
-
-
-def _range_notices(key: str, curve: object, reading: Floats) -> list[Notice]:
-    known = [point[0] for point in getattr(curve, "points", ())]
-    if not known or min(known) <= reading.min() <= reading.max() <= max(known):
-        return []
-    what = "cell" if isinstance(curve, Cell) else "flowmeter"
-    message = (
-        f"{key} reads outside the {min(known):g} to {max(known):g} that its {what} was "
-        "calibrated over. Add a point that covers it."
-    )
-    return [Notice("outside-calibration", message)]
 
 
 def _require_possible(rows: Floats, errors: Floats) -> None:

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 from pydantic import PlainValidator
 
 from diffrig.analysis import schema
-from diffrig.analysis.methods.plug.curves import InputCurves
 from diffrig.analysis.schema import ColumnName, Pressure, Temperature
 from diffrig.config import Section, quantity
 from diffrig.units import Measured, parse_quantity
@@ -58,4 +57,3 @@ class Setup(schema.Setup):
     apparatus: Apparatus
     conditions: Conditions = Conditions()
     data: Data = Data()
-    curves: InputCurves = InputCurves()

@@ -190,6 +190,11 @@ def test_part_of_a_peak():
         fit_peak(signal, fit={"window": ["1 min", "100 s"]})
 
 
+def test_a_peak_too_narrow_for_the_tube():
+    with pytest.raises(FitError, match="narrower than any D allows"):
+        fit_peak(peak(TIMES_S, 0.1), apparatus={"radius": "2 cm"})
+
+
 def test_a_spike_is_no_peak():
     signal = np.random.default_rng(3).standard_normal(len(TIMES_S))
     signal[400] = 500

@@ -112,6 +112,14 @@ SWEEP_MOL_S = 10 / 60 / 22413.97
         (-FLUX * 2 * 96485.33 * STEADY_MOL_S / 0.125, "A/cm2", {}),
         ((1.1 - FLUX) * 9.0455, "uA", {"data": {"transient": "decay"}}),
         (FLUX * 9.0455, "uA", {"fit": {"solver": "crank-nicolson"}}),
+        (
+            (TIMES_S - PASSED) * STEADY_MOL_S,
+            "mol",
+            {
+                "data": {"kind": "cumulative", "transient": "decay"},
+                "fit": {"solver": "crank-nicolson"},
+            },
+        ),
         (FLUX * 9.0455, "uA", {"fit": {"fixed": {"C0": "1.5 mmol/L"}}}),
         (
             FLUX * STEADY_MOL_S / SWEEP_MOL_S * 1e6,

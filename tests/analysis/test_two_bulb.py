@@ -107,6 +107,19 @@ def test_a_second_detector_narrows_the_error():
     assert len(two.curves) == 2
 
 
+def test_two_analog_detectors_are_weighed_by_their_own_noise():
+    random, time_s = np.random.default_rng(7), EDGES_S[4:]
+    level = bulb_level(time_s, 297)
+    noisy, quiet = random.normal(level, 0.02), random.normal(5000 * (1 - level), 5)
+    both = table(t=(time_s, "s"), y=noisy, other=quiet)
+    alone = fit(bulb_setup(data=ANALOG | {"kind": "concentration", "signal": "other"}), both)
+    found = fit(bulb_setup(data=ANALOG | {"kind": "concentration", "signal_2": "other"}), both)
+    d = found.results["D"]
+    assert d.stderr == pytest.approx(alone.results["D"].stderr, rel=0.15)
+    assert abs(d.value - 297) < 3 * d.stderr
+    assert not found.warnings
+
+
 def test_pulse_times_give_the_unbinned_likelihood():
     random = np.random.default_rng(2)
     times_s = np.sort(random.uniform(-80, 5040, 100_000))
@@ -159,6 +172,14 @@ def test_sparse_counts_lose_no_bins():
     result = fit(bulb_setup(data={"dwell": "0.25 s"}), table(counts=sparse))
     assert "dropped-bins" not in codes(result)
     assert abs(result.results["D"].value - 297) < 3 * result.results["D"].stderr
+
+
+def test_a_long_stretch_of_bad_bins_is_more_than_a_mishap():
+    made = cases.CASES["two-bulb"].make(np.random.default_rng(6))
+    made.columns[0].values[100:130] = 0
+    result = fit(bulb_setup(), made)
+    assert result.details["dropped_bins"] == list(range(101, 131))
+    assert codes(result) == {"dropped-bins", "poorly-determined"}
 
 
 def test_doubled_pulses_widen_the_error():

@@ -36,12 +36,20 @@ def _within(deviation: Floats) -> Mask:
     return np.asarray(abs(deviation) < -ndtri(_FALSE_ALARM / 2 / len(deviation)) * scatter)
 
 
-def dropped_notice(series: Series, numbers: list[int]) -> Notice:
-    """The warning that lists the bins left out."""
+def dropped_notices(series: Series, numbers: list[int]) -> list[Notice]:
+    """The warning that lists the bins left out, and another if they are more than mishaps."""
     listed = ", ".join(map(str, numbers[:_LISTED])) + (", …" if len(numbers) > _LISTED else "")
-    return Notice(
-        "dropped-bins",
+    message = (
         f"Left out {len(numbers)} of {len(series)} bins of '{series.name}', too far from the "
         f"rest to be counting noise: {listed} (the first bin is 1). Check the counter and its "
-        "cable. To keep them, set [fit] drop_bad_bins = false.",
+        "cable. To keep them, set [fit] drop_bad_bins = false."
     )
+    notices = [Notice("dropped-bins", message)]
+    breaks = np.flatnonzero(np.diff(numbers, prepend=-1, append=-1) != 1)
+    if len(numbers) > len(series) / 3 or np.diff(breaks).max() > max(8, len(series) / 20):
+        message = (
+            "So much is left out that the counts may not follow the model at all, and D "
+            "describes only the rest. Look at the curve before using it."
+        )
+        notices.append(Notice("poorly-determined", message))
+    return notices

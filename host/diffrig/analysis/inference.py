@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from diffrig.analysis import budget, checks
-from diffrig.analysis.badbins import dropped_notice
+from diffrig.analysis.badbins import dropped_notices
 from diffrig.analysis.curvefit import Found, Search, find, signal_part
 from diffrig.analysis.curves import draw_curves
 from diffrig.analysis.intervals import refine_intervals
@@ -226,7 +226,7 @@ class Inference:
         for series, kept in zip(self.found.offered, self.found.kept, strict=True):
             if numbers := (series.first_bin + np.flatnonzero(~kept)).tolist():
                 result.details["dropped_bins" + "_2" * series.channel] = numbers
-                result.warnings.append(dropped_notice(series, numbers))
+                result.warnings += dropped_notices(series, numbers)
         if self.coloured and influence.any():
             result.warnings += self._structure_notices(self.coloured, influence)
         elif self.counted and self._overdispersed():

@@ -35,7 +35,7 @@ def fit(setup: Setup, data: Measurements) -> Result:
     last_s = float(experiment.series.time_s[-1])
     around = surroundings.observe(setup, data, experiment.injected_s.value, last_s)
     problem = _problem(setup, experiment, around.means.get("pressure"))
-    fitted = Inference(problem, setup.fit, _search(setup, problem))
+    fitted = _infer(setup, problem)
     coverage = _coverage(fitted)
     units = {"D": budget.D_UNIT, "D_1atm": budget.D_UNIT, "spatial_variance": "cm2"}
     result = fitted.result(setup.method, _derive, units)
@@ -121,6 +121,21 @@ def _problem(setup: Setup, experiment: Experiment, pressure: Measured | None) ->
         frozenset(_UNITS),
         sigmas,
     )
+
+
+def _infer(setup: Setup, problem: Problem) -> Inference:
+    search = _search(setup, problem)
+    try:
+        return Inference(problem, setup.fit, search)
+    except FitError as error:
+        start = search.starts[0]
+        larger, smaller = model.branches(start, model.spatial_variance(start))
+        if str(error) == _NO_PEAK or larger > 2 * smaller:
+            raise
+        raise FitError(
+            "the peak is narrower than any D allows in this tube. Check the length, the radius, "
+            "the arrest time and [data] time_base, and that [fit] window holds the right peak."
+        ) from None
 
 
 def _search(setup: Setup, problem: Problem) -> Search:

@@ -43,9 +43,13 @@ def _from_run(setup: Setup, run: Recording) -> Experiment:
     spans = inputs.openings(run, options.arrest_valve, "arrest_valve")
     arrests = [(max(start, injected_s), end) for start, end in spans if end > injected_s]
     last_s = arrests.pop()[0] if arrests and arrests[-1][1] == math.inf else math.inf
-    if not arrests and last_s < math.inf and run.status != "complete":
-        raise FitError("the flow has not resumed after the arrest, so there is no peak yet.")
     planned = setup.conditions.arrest_time
+    if (
+        not arrests
+        and run.status != "complete"
+        and (last_s < math.inf or (planned and planned.value))
+    ):
+        raise FitError("the run has not got past its arrest, so there is no peak to fit.")
     if not arrests and planned and planned.value:
         raise FitError(
             f"valve '{options.arrest_valve}' never opened and closed, so the band was not held "

@@ -11,7 +11,7 @@ from diffrig.rig.compiler import compile_experiment
 from diffrig_protocol import frames, messages, records
 
 STORE = b"hil-test"
-ACK_EVERY_S, ACK_EVERY_RECORDS, HELLO_EVERY_S = 0.05, 8, 1.0
+HEARTBEAT_S = 0.5
 
 
 def valves(**states):
@@ -94,9 +94,10 @@ class Host:
         self.reader = frames.FrameReader()
         self.status = self._epoch = None
         self.acknowledging = True
+        self.ended = set()  # run numbers
         self._records, self._replies = {}, {}
         self._through = self._acknowledged = 0
-        self._acknowledged_s = self._greeted_s = -np.inf
+        self._greeted_s = -np.inf
         self.connect()
 
     def connect(self):
@@ -141,7 +142,7 @@ class Host:
         return self.command("start", description, **fields)["run"]
 
     def finish(self, run, timeout_s=30.0):
-        self.until(lambda: (run, records.RUN_ENDED) in self.seen, timeout_s)
+        self.until(lambda: run in self.ended, timeout_s)
         self.until(lambda: not self.fresh_status()["backlog_bytes"])
         kept = [record for _, record in sorted(self._records.items()) if record.run == run]
         self._records = {n: record for n, record in self._records.items() if record.run != run}
@@ -149,10 +150,6 @@ class Host:
 
     def run(self, steps, description=b""):
         return self.finish(self.start(steps, description))
-
-    @property
-    def seen(self):
-        return {(record.run, record.kind) for record in self._records.values()}
 
     def _objections(self):
         """Interlocks that have not yet seen their sensor come back."""
@@ -164,19 +161,17 @@ class Host:
 
     def _exchange(self):
         now_s = self.port.now_s
-        if now_s - self._greeted_s > HELLO_EVERY_S:
+        if now_s - self._greeted_s > HEARTBEAT_S:
             self._greeted_s = now_s
             self.port.send(frames.encode(frames.HELLO) if self.status is None else self._ack())
-        news = self._through - self._acknowledged
-        due = news >= ACK_EVERY_RECORDS or (news and now_s - self._acknowledged_s > ACK_EVERY_S)
-        if due and self.status and self.acknowledging:
-            self._acknowledged, self._acknowledged_s = self._through, now_s
+        if self._through > self._acknowledged and self._epoch and self.acknowledging:
+            self._acknowledged, self._greeted_s = self._through, now_s
             self.port.send(self._ack())
         for kind, payload in self.reader.feed(self.port.receive()):
             self._take(kind, payload)
 
     def _ack(self):
-        epoch = bytes.fromhex(self.status["epoch"])
+        epoch = bytes.fromhex(self._epoch)
         return frames.encode(frames.ACK, messages.pack_ack(epoch, STORE, self._acknowledged))
 
     def _take(self, kind, payload):
@@ -184,6 +179,7 @@ class Host:
             self.status = json.loads(payload)
             if self.status["epoch"] != self._epoch:
                 self._epoch, self._through, self._acknowledged = self.status["epoch"], 0, 0
+                self._records, self.ended = {}, set()
             self._through = max(self._through, self.status["first"] - 1)
             self.port.send(self._ack())
         elif kind == frames.REPLY:
@@ -192,5 +188,7 @@ class Host:
         elif kind == frames.RECORD:
             record = records.decode(payload)
             self._records[record.sequence] = record
+            if record.kind == records.RUN_ENDED:
+                self.ended.add(record.run)
         while self._through + 1 in self._records:
             self._through += 1

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from diffrig.rig import board_files, parse_rig
-from diffrig_protocol import records
+from diffrig_protocol import frames
 from hil_tests.emulator import parts
 from hil_tests.emulator.buses import I2cBus, SpiBus
 from hil_tests.emulator.chip import Chip, flash_image
@@ -136,7 +136,7 @@ def test_a_valve_drops_to_its_holding_duty_and_then_off():
     Host(port, rig).run([valves(gate=True), wait(0.05), valves(gate=False), wait(0.01)])
     times_s, levels = np.array(port.states["gate"]).T
     assert levels[0] == levels[-1] == 1
-    assert times_s[2] - times_s[1] == pytest.approx(0.02, abs=0.002)
+    assert 0.02 < times_s[2] - times_s[1] < 0.03
     assert times_s[-1] - times_s[1] == pytest.approx(0.05, abs=0.002)
     spans_s, held = np.diff(times_s[10:-10]), levels[10:-11] == 0
     assert spans_s[held].mean() == pytest.approx(0.3 / 20_000, rel=0.01)
@@ -191,7 +191,7 @@ def test_standing_alone_it_starts_at_power_up_and_by_the_button_but_not_after_a_
 
     host = Host(port, rig)
     host.until(lambda: not host.fresh_status()["backlog_bytes"])
-    runs = [host.finish(number) for number, kind in sorted(host.seen) if kind == records.RUN_ENDED]
+    runs = [host.finish(number) for number in sorted(host.ended)]
     assert [run.ending["status"] for run in runs] == ["interrupted", "complete", "aborted"]
 
 
@@ -230,3 +230,14 @@ def test_the_repl_can_be_had_whatever_is_in_flash(damage):
         chip.run(0.5)
     assert len(chip.resets) <= 2
     assert chip.execute("print(6 * 7)").strip() == "42"
+
+
+def test_the_machine_code_framing_gives_the_same_bytes_as_the_plain_one():
+    payloads = "[(b'U' * run + b'\\0' * zeros) * times for zeros in (0, 1, 2) for run, times in %s]"
+    payloads %= [(0, 1), (1, 700), (4094, 1), *[(run, 2) for run in range(120, 260)]]
+    printed = bare_chip().execute(
+        "from diffrig_protocol import frames\n"
+        "assert frames._framed\n"
+        f"print([frames.crc32(frames.encode(3, each)) for each in ({payloads[1:-1]})])"
+    )
+    assert eval(printed) == [frames.crc32(frames.encode(3, each)) for each in eval(payloads)]

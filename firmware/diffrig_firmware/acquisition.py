@@ -6,8 +6,15 @@ from diffrig_firmware.sampling import Channel
 from diffrig_protocol import records
 from diffrig_protocol.budget import BATCH_US, THINNING, THRESHOLDS
 
-_PULSE_BATCH = 400
-_INTERVAL_BYTES = 900
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# Most of a record's cost is the same whatever its size, so a fast stream goes in long ones.
+_PULSE_BATCH = 1900
+_INTERVAL_BYTES = 3900
+_HEAD_BYTES = 16
+_CLOCK_SPREAD_US = 1000
 _SAMPLE_BATCH = 48
 _RECOVERY = 0.1  # flash must empty this much further before a loss ends
 _FLASH_FILLING = "the board's flash was filling up, with no host to take the records"
@@ -19,28 +26,29 @@ class PulseInput:
     def __init__(self, log: RunLog, index: int, name: str, counter: Counter) -> None:
         self._log = log
         self._index = index
-        self._counter = counter
+        self.counter = counter
         self._gap = Gap(log, "pulse times", name)
         self._bin_start_us = self._bin_total = self._taken_us = 0
 
     def begin(self, board: Board) -> None:
-        self._counter.discard()
-        self._bin_total = self._counter.total()
-        self._bin_start_us = self._taken_us = board.now_us()
+        self.counter.discard()
+        self._bin_total, self._bin_start_us = self._count(board)
+        self._taken_us = self._bin_start_us
 
     def close_bin(self, board: Board) -> None:
-        total, now_us = self._counter.total(), board.now_us()
+        total, now_us = self._count(board)
         if now_us > self._bin_start_us:
             numbers = (self._index, now_us - self._bin_start_us, total - self._bin_total)
             self._log.event(records.BIN, self._bin_start_us, numbers)
             self._bin_start_us, self._bin_total = now_us, total
 
-    def take(self, now_us: int, intervals: bytearray, everything: bool) -> bool:
+    def take(self, now_us: int, body: "Any", everything: bool) -> bool:
         """Record a batch of timestamps if one is ready. True if more are waiting."""
-        waiting = self._counter.waiting()
+        waiting = self.counter.waiting()
         if not everything and waiting < _PULSE_BATCH and now_us - self._taken_us < BATCH_US:
             return False
-        lost, count, first_ns, size = self._counter.take(intervals) if waiting else (0, 0, 0, 0)
+        intervals = body[_HEAD_BYTES:]
+        lost, count, first_ns, size = self.counter.take(intervals) if waiting else (0, 0, 0, 0)
         first_us = first_ns // 1000 if count else now_us
         if lost:
             self._gap.begin(self._taken_us, "pulses came faster than the board could send them")
@@ -48,19 +56,31 @@ class PulseInput:
         self._gap.end(first_us)
         if count:
             offset_ns = first_ns - first_us * 1000
-            head = records.pack_numbers(self._index, self._counter.tick_hz, offset_ns, count)
-            self._log.event(records.PULSES, first_us, head + memoryview(intervals)[:size])
-        more = waiting > lost + count
-        self._taken_us = first_us if more else now_us
-        return more
+            head = records.pack_numbers(self._index, self.counter.tick_hz, offset_ns, count)
+            start = _HEAD_BYTES - len(head)
+            body[start:_HEAD_BYTES] = head
+            # Written at once, while `body` still holds it: a copy would cost a millisecond.
+            self._log.event(records.PULSES, first_us, body[start : _HEAD_BYTES + size])
+            self._log.write_all(now_us)
+        left = waiting - lost - count
+        self._taken_us = first_us if left > 0 else now_us
+        return left >= (1 if everything else _PULSE_BATCH)
 
     def give_up(self, now_us: int, cause: str) -> None:
         self._gap.begin(self._taken_us, cause)
-        self._gap.count += self._counter.discard()
+        self._gap.count += self.counter.discard()
         self._taken_us = now_us
 
     def finish(self, now_us: int) -> None:
         self._gap.end(now_us)
+
+    def _count(self, board: Board) -> tuple[int, int]:
+        """The total and its time. A garbage collection can come between the two: then again."""
+        for _ in range(3):
+            before_us, total, now_us = board.now_us(), self.counter.total(), board.now_us()
+            if now_us - before_us < _CLOCK_SPREAD_US:
+                break
+        return total, now_us
 
 
 class Acquisition:
@@ -70,7 +90,7 @@ class Acquisition:
         self._board = board
         self._log = log
         self._inputs = [PulseInput(log, index, *named) for index, named in enumerate(counters)]
-        self._intervals = bytearray(_INTERVAL_BYTES if counters else 0)
+        self._body = memoryview(bytearray(_HEAD_BYTES + _INTERVAL_BYTES if counters else 0))
         self._samples = bytearray(_SAMPLE_BATCH * records.SAMPLE_BYTES)
         self._samples_size = self._samples_start_us = 0
         self._skipped: dict[int, int] = {}
@@ -134,7 +154,8 @@ class Acquisition:
         self._adapt(now_us, fullness)
         if self._samples_size and now_us - self._samples_start_us >= BATCH_US:
             self._flush_samples()
-        if (self._draining or (self._active and self._pulse_times)) and self._take_pulses(now_us):
+        timing = self._draining or (self._active and self._pulse_times)
+        if timing and (self._log.queue or self._take_pulses(now_us)):
             return now_us
         return self._samples_start_us + BATCH_US if self._samples_size else None
 
@@ -143,7 +164,6 @@ class Acquisition:
         self.pause()
         while self._draining:
             self._take_pulses(now_us)
-            self._log.write_all(now_us)
         self._flush_samples()
         self._slow_sensors.end(now_us)
         self._wide_bins.end(now_us)
@@ -154,9 +174,11 @@ class Acquisition:
             if self._stage:
                 pulse_input.give_up(now_us, _FLASH_FILLING)
             elif self._log.journal.crowded():
-                pulse_input.give_up(now_us, "pulses came faster than the link could take them")
+                # A few can wait in the counter until there is room again.
+                if self._draining or pulse_input.counter.waiting() >= _PULSE_BATCH:
+                    pulse_input.give_up(now_us, "pulses came faster than the link could take them")
             else:
-                more |= pulse_input.take(now_us, self._intervals, self._draining)
+                more |= pulse_input.take(now_us, self._body, self._draining)
         if self._draining and not more:
             self._draining = False
             for pulse_input in self._inputs:

@@ -20,13 +20,17 @@ if TYPE_CHECKING:
     from typing import Any
 
 # The slack before the next valve edge that each kind of work needs.
-_SENSOR_SLACK_US = 3_000
-_RECORD_SLACK_US = 8_000
+_APPROACH_US = 2_500  # none: a long rest may end late, so the last of it is a short one
+_SENSOR_SLACK_US = 4_000
+_RECORD_SLACK_US = 12_000
 _LINK_SLACK_US = 15_000
-_GC_SLACK_US = 50_000
-_GC_AHEAD_US = 200_000
+_GC_SLACK_US = 40_000
+_GC_AHEAD_US = 120_000
 _ALL_THE_TIME_US = 600_000_000
 
+_SECTOR_BYTES = 4096
+_SECTOR_US = 65_000  # to erase and write one
+_CHORES_US = 25_000  # how often flash, garbage and the LED get a look
 _LEAD_US = 10_000  # from accepting a run to its first step
 _WATCHDOG_MS = 4_000
 _NETWORK_WATCHDOG_MS = 8_000  # a TLS handshake takes seconds
@@ -60,7 +64,7 @@ class Instrument:
         self.current: Run | None = None
         self._autostart = not (board.watchdog_reset or self.journal.state.inhibit_autostart)
         self._click_until_us: int | None = None
-        self._collected_for_us = self._counted_us = 0
+        self._collected_for_us = self._counted_us = self._chores_us = 0
 
     def run(self) -> None:
         """Serve until someone asks for the REPL. However this ends, the valves are safe."""
@@ -81,21 +85,26 @@ class Instrument:
         """One pass over all the work, then a rest until more is due."""
         board = self.board
         board.feed_watchdog()
-        now_us = board.now_us()
+        now_us, run = board.now_us(), self.current
+        if run and 0 < run.sequencer.due_us - now_us <= _APPROACH_US:
+            board.idle(run.sequencer.due_us)
+            now_us = board.now_us()
         try:
             self._keep_time(now_us)
             wake_us = self._measure(now_us)
         except Trip as trip:
             self.stop("aborted", trip.args[1], trip.args[0])
             return
-        if self._slack_us() > _LINK_SLACK_US and self.session.poll(self._slack_us()):
+        # A busy link usually has nothing further, which is far quicker to ask than a turn is.
+        if self._talk() and (self.current is not run or self._talk()):
             wake_us = now_us
-        for due_us in (self._housekeep(), self.valves.due_us, self._click_until_us):
+        flash_us = self._housekeep() if now_us >= self._chores_us else None
+        for due_us in (flash_us, self.valves.due_us, self._click_until_us):
             if due_us is not None and due_us < wake_us:
                 wake_us = due_us
         run = self.current
         if run:
-            wake_us = min(wake_us, run.sequencer.due_us, run.limit_us)
+            wake_us = min(wake_us, run.sequencer.due_us - _APPROACH_US, run.limit_us)
         board.idle(wake_us)
 
     def start(self, experiment: "dict[str, Any]", description: bytes, trigger: str) -> int:
@@ -199,7 +208,10 @@ class Instrument:
         run, wake_us = self.current, now_us + self.board.poll_us
         if run and run.acquisition.bin_due_us is not None:
             wake_us = min(wake_us, run.acquisition.bin_due_us)
-        if self._slack_us() > _SENSOR_SLACK_US:
+        due_us = self.sampler.due_us
+        if due_us is not None and now_us < due_us:
+            wake_us = min(wake_us, due_us)
+        elif self._slack_us() > _SENSOR_SLACK_US:
             channel = self.sampler.poll(now_us)
             if channel:
                 self.safety.review()
@@ -224,10 +236,16 @@ class Instrument:
                 wake_us = now_us if run.log.queue or due_us is None else min(wake_us, due_us)
         return wake_us
 
+    def _talk(self) -> bool:
+        """Serve the links if there is time. True if they may have more to do at once."""
+        slack_us = self._slack_us()
+        return slack_us > _LINK_SLACK_US and self.session.poll(slack_us)
+
     def _housekeep(self) -> int | None:
         """Flash, garbage and the LED. Returns when flash next needs a turn."""
         run, now_us = self.current, self.board.now_us()
-        due_us = self.journal.maintain(now_us, self._slack_us())
+        due_us = self.journal.maintain(now_us, self._slack_us() - self._further_erases_us())
+        self._chores_us = min(now_us + _CHORES_US, due_us or now_us + _CHORES_US)
         slack_us = self._slack_us()
         # Collecting shortly before an edge leaves room enough that none happens at it.
         imminent = _GC_SLACK_US < slack_us < _GC_AHEAD_US
@@ -240,6 +258,12 @@ class Instrument:
             pattern = panel.RUNNING if run else panel.ALARM if failed else idle
             self.panel.show(pattern, self.board.link_ms())
         return due_us if due_us is not None and due_us > now_us else None
+
+    def _further_erases_us(self) -> int:
+        """The journal allows for one flash sector, but saves all that is in RAM at once."""
+        journal = self.journal
+        ram_bytes = journal.backlog_bytes() - int(journal.fullness() * journal.capacity_bytes)
+        return max(ram_bytes + _SECTOR_BYTES // 2, 0) // _SECTOR_BYTES * _SECTOR_US
 
     def _slack_us(self) -> int:
         if self.current:

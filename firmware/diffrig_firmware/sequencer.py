@@ -70,7 +70,7 @@ class Sequencer:
 
     def describe(self) -> str:
         """The current step in words."""
-        step = self._steps[self.index] if self.index >= 0 else ["start"]
+        step: Any = self._steps[self.index] if self.index >= 0 else ["start"]
         if step[0] == "wait":
             return f"waiting {step[1] / 1000:g} s"
         if step[0] != "until":

@@ -20,7 +20,7 @@ FILES_AT, BLOCK_BYTES, BLOCKS = 0xA0000, 4096, 352
 SECTOR_ERASE, PAGE_PROGRAM = 0x20, 0x02
 FLASH_BUSY_NS = {SECTOR_ERASE: 45e6, PAGE_PROGRAM: 0.4e6}  # typical of the W25Q series
 RING_OSCILLATOR = 0x40060
-SETTLE_NS = 100  # by then PIO has dealt with an edge
+SETTLE_NS = 150  # by then PIO has dealt with an edge
 
 
 class Chip:
@@ -57,7 +57,7 @@ class Chip:
     @property
     def busy_s(self):
         """How long the processor has been awake."""
-        return self._core.cycles * CYCLE_NS / 1e9
+        return self._core.cycles * CYCLE_NS / 1e9 + sum(b - a for a, b in self.flash_writes)
 
     def run(self, duration_s):
         """Let time pass, or less of it if something calls `pause`."""

@@ -55,6 +55,7 @@ class UsbHost:
         self._usb._sie_status |= SUSPENDED if asleep else RESUMED
         self._usb._sie_status_updated()
         self.set_reading(not asleep)
+        self._offer()
 
     def _enumerated(self):
         self.connected = True
@@ -89,7 +90,8 @@ class UsbHost:
             self._usb._indicate_buffer_ready(ENDPOINT, False)
 
     def _offer(self):
-        if self.connected and self._unsent and self._memory[OUT_CONTROL // 4] & AVAILABLE:
+        awake = self.connected and self._asleep_at_frame is None
+        if awake and self._unsent and self._memory[OUT_CONTROL // 4] & AVAILABLE:
             self._out_alarm.schedule((min(len(self._unsent), 64) + PACKET_OVERHEAD_BYTES) * BYTE_NS)
 
     def _give_packet(self):

@@ -2,9 +2,13 @@
 
 from functools import cache
 
+from diffrig import examples
 from diffrig.board.bundle import firmware_files
-from diffrig.rig import board_files
+from diffrig.config import read_toml
+from diffrig.rig import board_files, parse_rig
 from hil_tests import wiring
+from hil_tests.emulator import parts
+from hil_tests.emulator.buses import I2cBus
 from hil_tests.emulator.chip import Chip, flash_image
 
 # Past its first tick wrap, 18 minutes after boot, every time on a Pico is a long integer, which is
@@ -46,6 +50,18 @@ class ChipPort:
 
     def _log_pin(self, pin, log):
         self.chip.watch(pin, lambda state: log.append((self.chip.now_s, state)))
+
+
+def two_bulb_port(**options):
+    """The example rig with its I2C parts. The valve gets no PWM, which the emulator is slow at."""
+    document = read_toml(examples.folder("two-bulb") / "rig.toml")
+    document["valves"]["capillary"] = {"pin": 10}
+    rig = parse_rig(document, "rig.toml")
+    port = ChipPort(rig, **options)
+    gauge, air = parts.Ads1115(lambda: port.now_s), parts.Bme280(lambda: port.now_s)
+    gauge.volts = (0.63, 0, 0, 0)
+    I2cBus(port.chip).parts = {0x48: gauge, 0x76: air}
+    return port, rig
 
 
 class ChipTarget(ChipPort):

@@ -3,6 +3,11 @@
 import struct
 from binascii import crc32
 
+try:
+    from diffrig_protocol.fast_frames import framed as _framed
+except (ImportError, SyntaxError):  # CPython, or a MicroPython with no compiler for its processor
+    _framed = None  # type: ignore[assignment]
+
 VERSION = 1
 MAX_PAYLOAD = 4096
 MAX_FRAME = MAX_PAYLOAD + 6 + (MAX_PAYLOAD + 6) // 254 + 3
@@ -58,6 +63,8 @@ def encode(kind: int, payload: bytes = b"") -> bytes:
     """A frame, ready for the wire. Its first delimiter cuts off any noise before it."""
     if len(payload) > MAX_PAYLOAD:
         raise ProtocolError("payload too long")
+    if _framed is not None:
+        return _framed(VERSION, kind, payload)
     body = bytes((VERSION, kind)) + payload
     return b"\0" + cobs_encode(body + struct.pack("<I", crc32(body))) + b"\0"
 

@@ -13,7 +13,8 @@ from diffrig.errors import InputError, LinkError
 from diffrig.links.serial import SerialLink
 from diffrig.names import printable
 from diffrig.rig import board_files, load_experiment, load_rig
-from diffrig.rig.compiler import compile_experiment, compile_rig
+from diffrig.rig.compiler import compile_experiment
+from diffrig.rig.network import board_files as network_files
 from diffrig.rig.offline import outlook
 from diffrig.server.server import Server
 
@@ -70,8 +71,8 @@ def flash(
     """
     wiring = load_rig(rig)
     steps = load_experiment(experiment) if experiment else None
-    files = board_files(wiring, steps)
-    network = bool(compile_rig(wiring)["network"])
+    files = board_files(wiring, steps) | network_files(wiring, Path(rig).parent)
+    network = wiring.network is not None
     port = choose_port(port)
     progress("reaching the board")
     with open_repl(port) as repl:

@@ -22,7 +22,9 @@ def boot() -> None:
         if not _interrupted(board, _PAUSES_S[min(failures, len(_PAUSES_S) - 1)] * 1000):
             from diffrig_firmware.instrument import Instrument
 
-            Instrument(board).run()
+            instrument = Instrument(board)
+            gc.threshold(-1)
+            instrument.run()
     except Exception as error:
         try:
             watchdog.make_safe()

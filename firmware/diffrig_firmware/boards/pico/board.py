@@ -3,7 +3,7 @@
 import binascii
 import os
 import sys
-from time import sleep_us, ticks_us
+from time import ticks_add, ticks_diff, ticks_us
 
 import machine
 from machine import PWM, Pin
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 _TICKS_PERIOD_US = 1 << 30
 _HOLD_HZ = 20_000  # above hearing
-_HEALTHY_AFTER_FEEDS = 4_000  # about 20 s of the loop
+_SPIN_US = 2_500
+_WATCH_MS = 10
+_NETWORK_POLL_US = 10_000  # nothing wakes `idle` for a socket
+_HEALTHY_AFTER_FEEDS = 500  # up to 20 s of the loop
 
 
 class ValvePin(Output):
@@ -46,13 +49,19 @@ class ValvePin(Output):
 class SwitchPin(Input):
     def __init__(self, pin: int) -> None:
         self._pin = Pin(pin, Pin.IN, Pin.PULL_UP)
+        self._seen = 1
 
     def value(self) -> int:
         return self._pin.value()
 
+    def changed(self) -> bool:
+        before, self._seen = self._seen, self._pin.value()
+        return before != self._seen
+
 
 class Pico(Board):
     root = "/"
+    poll_us = 40_000
 
     def __init__(self) -> None:
         release = ".".join([str(number) for number in sys.implementation.version[:3]])
@@ -64,6 +73,7 @@ class Pico(Board):
         self._wrapped_us = 0
         self._feeds = 0
         self._lit = False
+        self._switches: list[SwitchPin] = []
         self._counters: list[PioCounter] = []
         self._parts: dict[object, Part] = {}
 
@@ -75,18 +85,30 @@ class Pico(Board):
         return self._wrapped_us + ticks
 
     def idle(self, until_us: int) -> None:
+        """A short rest is exact. A long one is in whole milliseconds, and may end two late."""
         rest_us = min(until_us - self.now_us(), 1_000_000)
-        if rest_us >= 1000:
-            self.usb.rest(rest_us)
-        elif rest_us > 0:
-            sleep_us(rest_us)  # MicroPython sleeps only in whole milliseconds, so this spins
+        end = ticks_add(self._ticks, max(rest_us, 0))
+        if rest_us <= _SPIN_US:
+            while ticks_diff(end, ticks_us()) > 0:
+                pass
+        # A turn of the loop takes 2 ms, so the inputs and counters are watched from here.
+        while (rest_us := ticks_diff(end, ticks_us())) > 0:
+            if self.usb.rest(_WATCH_MS if rest_us > _WATCH_MS * 1000 else (rest_us + 999) // 1000):
+                return
+            for switch in self._switches:
+                if switch.changed():
+                    return
+            for counter in self._counters:
+                if counter.filled():
+                    return
 
     def output(self, pin: int, level: int) -> Output:
         watchdog.note_output(pin, level)
         return ValvePin(pin, level)
 
     def input(self, pin: int) -> Input:
-        return SwitchPin(pin)
+        self._switches.append(SwitchPin(pin))
+        return self._switches[-1]
 
     def led(self, on: bool) -> None:
         if on != self._lit:  # on a Pico W each change is a message to the radio chip
@@ -107,7 +129,13 @@ class Pico(Board):
     def links(self, rig: "dict[str, Any]", device: str) -> "list[Link]":
         # A Pico W starts its radio chip for the LED's first use, which is too slow for a run.
         Pin("LED", Pin.OUT).value(self._lit)
-        return [self.usb]
+        if not rig["network"]:
+            return [self.usb]
+        from diffrig_firmware.boards.pico.wifi import Wifi
+        from diffrig_firmware.links.mqtt import MqttLink
+
+        self.poll_us = _NETWORK_POLL_US
+        return [self.usb, MqttLink(self, device, Wifi())]
 
     def flash_free(self) -> int:
         status = os.statvfs("/")

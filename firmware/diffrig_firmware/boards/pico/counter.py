@@ -30,7 +30,8 @@ _LAP_BITS = 15
 _POSITION_MASK = (RING_PULSES << _LAP_BITS) - 1
 _STAMP_MASK = 0xFFFFFFFF
 _OVERRUN_MARGIN = 256
-# A stamp wraps after 114 s on a Pico 2. One that has waited for two of these is given up, which
+_RECORD_PULSES = 1900
+# A stamp wraps after 229 s on a Pico 2. One that has waited for two of these is given up, which
 # also keeps every interval a small integer.
 _EXPIRY_US = 8_000_000
 _DREQ_PIO0_RX0 = 4
@@ -108,6 +109,11 @@ class PioCounter(Counter):
         self._written = written
         return self._waiting
 
+    def filled(self) -> bool:
+        """Whether a record's worth has come to be waiting since the last look."""
+        before = self._waiting
+        return before < _RECORD_PULSES <= self.waiting()
+
     def discard(self) -> int:
         return self._pass(self.waiting())
 
@@ -121,7 +127,7 @@ class PioCounter(Counter):
             return lost, 0, 0, 0
         first = self._taken % RING_PULSES
         stamp = int.from_bytes(self._ring[4 * first : 4 * first + 4], "little")
-        packed = _pack(self._ring, first, self._waiting, intervals, len(intervals))
+        packed = _pack(first, intervals, 0, self._ring, self._waiting, len(intervals))
         count = packed & 0xFFFF
         if self.waiting() >= RING_PULSES:  # DMA came round while they were being read
             return lost + self._pass(count), 0, 0, 0
@@ -172,22 +178,25 @@ def _position(fill: ptr32, lap: ptr32) -> int:
 
 
 @micropython.viper
-def _pack(ring: ptr32, first: int, most: int, out: ptr8, out_bytes: int) -> int:
-    """Write the intervals after stamp `first` as varints. Gives size << 16 | stamps used."""
-    room = out_bytes - 5
-    size = 0
-    at = first + 1
-    end = first + most
-    previous = ring[first]
-    while at < end and size <= room:
-        stamp = ring[at & (RING_PULSES - 1)]
-        ticks = uint(previous - stamp)
-        previous = stamp
-        while ticks > uint(127):
-            out[size] = ticks | 128
-            size += 1
-            ticks >>= 7
-        out[size] = ticks
-        size += 1
+def _pack(at: int, out: ptr8, ticks: uint, ring: ptr32, most: int, out_bytes: int) -> int:
+    """Write the intervals between up to `most` stamps as varints. Gives size << 16 | stamps used.
+
+    Viper keeps the first three variables in registers, which is why `ticks` is an argument.
+    """
+    first = at
+    start = int(out)
+    last = at + most - 1
+    full = start + out_bytes - 5
+    previous = ring[at]
+    while at < last and int(out) <= full:
         at += 1
-    return size << 16 | (at - first)
+        ticks = uint(previous)
+        previous = ring[at & (RING_PULSES - 1)]
+        ticks -= uint(previous)
+        while ticks >> 7:
+            out[0] = ticks | 128
+            out = ptr8(int(out) + 1)
+            ticks >>= 7
+        out[0] = ticks
+        out = ptr8(int(out) + 1)
+    return (int(out) - start) << 16 | (at - first + 1)

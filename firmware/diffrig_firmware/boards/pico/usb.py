@@ -7,12 +7,13 @@ queue is known to be empty: the last thing sent was a short packet, and the host
 
 import select
 import sys
-from time import ticks_diff, ticks_ms, ticks_us
+from time import sleep_ms, ticks_diff, ticks_ms
 
 import micropython
 from machine import idle
+from micropython import const
 
-from diffrig_firmware.boards.pico import chip
+from diffrig_firmware.boards.pico.chip import USB_FRAME, USB_SERIAL_IN
 from diffrig_firmware.links.base import Link
 
 TYPE_CHECKING = False
@@ -21,13 +22,15 @@ if TYPE_CHECKING:
 
     ptr32 = Any  # viper's own type
 
-_QUEUE_BYTES = 255  # one short of the queue's size, so the last packet is a short one
-_BUSY = 0x04000400  # either half of the endpoint's buffer is waiting for the host
-_FULL_PACKET = 64
+_QUEUE_BYTES = const(255)  # one short of the queue's size, so the last packet is a short one
+_BUSY = const(0x04000400)  # either half of the endpoint's buffer is waiting for the host
+_FULL_PACKET = const(64)
 _READ_BYTES = 128
 _READ_US_PER_BYTE = 50
 _CTRL_C = 3
 _QUIET_MS = 1000
+
+_write = sys.stdout.buffer.write
 
 
 class UsbLink(Link):
@@ -46,8 +49,10 @@ class UsbLink(Link):
         self._in_frame = False
         self._frame = b""
         self._sent = 0
+        self._queued = False  # another frame is waiting for this one
+        self._behind = False  # this one had to wait
         self._chunk = _QUEUE_BYTES
-        self._endpoint = _register(chip.USB_SERIAL_IN)  # as it was before the last write
+        self._endpoint = _register(USB_SERIAL_IN)  # as it was before the last write
         self._bus_frame = -1
 
     def poll(self, slack_us: int) -> None:
@@ -62,27 +67,37 @@ class UsbLink(Link):
         return bytes(received)
 
     def writable(self) -> bool:
+        if self._frame:
+            self._queued = True
         return not self._frame
 
     def write(self, frame: bytes) -> None:
-        self._frame = frame
-        self._sent = 0
+        self._frame, self._sent = frame, 0
+        self._behind, self._queued = self._queued, False
         self._send()
 
-    def rest(self, longest_us: int) -> None:
-        """Sleep until bytes arrive or the frame under way has left, for `longest_us` at most."""
-        if not self._frame:
-            self._input.ipoll(longest_us // 1000)
-            return
-        start_us = ticks_us()
-        while self._frame and ticks_diff(ticks_us(), start_us) <= longest_us - 1000:
-            idle()  # until the next interrupt, or for 1 ms
+    def rest(self, longest_ms: int) -> bool:
+        """Sleep, sending meanwhile. True, at once, when the loop has work here."""
+        start_ms = ticks_ms()
+        while self._frame:
+            if ticks_diff(ticks_ms(), start_ms) >= longest_ms:
+                return False
+            if self._behind:
+                idle()  # until the next packet: twice as fast, but the processor hardly sleeps
+            else:
+                sleep_ms(1)
             self._send()
+            if not self._frame:
+                return self._queued
+        for _ in self._input.ipoll(longest_ms):
+            return True
+        return False
 
+    @micropython.native
     def _send(self) -> None:
         if not self._frame:
             return
-        endpoint = _register(chip.USB_SERIAL_IN)
+        endpoint = _register(USB_SERIAL_IN)
         if endpoint & _BUSY:
             return
         if endpoint != self._endpoint and not endpoint & _FULL_PACKET:
@@ -94,7 +109,7 @@ class UsbLink(Link):
             return
         self._endpoint = endpoint
         self._bus_frame = -1
-        self._sent += sys.stdout.buffer.write(self._frame, self._sent, room) or 0
+        self._sent += _write(self._frame, self._sent, room) or 0
         if self._sent >= len(self._frame):
             self._frame = b""
 
@@ -103,7 +118,7 @@ class UsbLink(Link):
 
         The bus must be running: while a laptop sleeps, a write to a full queue never returns.
         """
-        bus_frame = _register(chip.USB_FRAME)
+        bus_frame = _register(USB_FRAME)
         if self._bus_frame < 0:
             self._bus_frame = bus_frame
         if (bus_frame - self._bus_frame) & 0x7FF >= 2:
@@ -111,6 +126,7 @@ class UsbLink(Link):
                 return True
         return False
 
+    @micropython.native
     def _receive(self, most: int) -> None:
         """Read what is waiting, one byte at a time because a longer read would block."""
         now_ms = ticks_ms()
@@ -118,19 +134,23 @@ class UsbLink(Link):
             self._in_frame = self._after_delimiter = False
         self._heard_ms = now_ms
         byte, ipoll, readinto = bytearray(1), self._input.ipoll, sys.stdin.buffer.readinto
+        keep, in_frame = self._received.append, self._in_frame
         for _ in range(most):
             readinto(byte)
             value = byte[0]
             if not value:
-                self._in_frame, self._after_delimiter = False, True
+                self._in_frame = in_frame = False
+                self._after_delimiter = True
+            elif in_frame:
+                pass
             elif self._after_delimiter:
                 self._after_delimiter = False  # a frame's first byte can be anything
             elif value == 1 or value > 126:
-                self._in_frame = True  # its second is 1, and nobody types the others
-            elif value == _CTRL_C and not self._in_frame:
+                self._in_frame = in_frame = True  # its second is 1, and nobody types the others
+            elif value == _CTRL_C:
                 self.wants_repl = True
                 return  # what follows is meant for the REPL
-            self._received.append(value)
+            keep(value)
             for _ in ipoll(0):
                 break
             else:

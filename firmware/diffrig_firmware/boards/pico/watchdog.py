@@ -67,7 +67,7 @@ def guard_boot() -> None:
         for _second in seconds:
             return feed()
 
-    _boot_feeder = Timer(period=1000, callback=feed_a_while)
+    _boot_feeder = Timer(-1, period=1000, callback=feed_a_while)
 
 
 def start(timeout_ms: int) -> None:

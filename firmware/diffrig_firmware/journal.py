@@ -15,8 +15,8 @@ RAM_RECORDS = 150
 RESERVE_BYTES = 48_000  # room for what is in RAM, a run's end, and littlefs's own copies
 
 WORST_WRITE_US = 450_000  # a sector erase at its slowest
-USUAL_WRITE_US = 60_000
-_PATIENCE_US = 300_000  # how long a save holds out for the longer quiet moment
+USUAL_WRITE_US = 60_000  # for each block: the file's last, the new ones, and its folder's
+_PATIENCE_US = 600_000  # how long a save holds out for the longer quiet moment
 _RETRY_US = 2_000_000
 
 
@@ -138,9 +138,10 @@ class Journal:
         gap_begins, self._slack_us = slack_us >= self._slack_us, slack_us
         if due_us is not None and (now_us >= due_us or self.crowded()):
             # Steps that never leave even the usual write's time must not fill RAM.
-            overdue = now_us >= due_us + _PATIENCE_US or self.crowded()
+            overdue = now_us >= due_us + _PATIENCE_US
+            fits = slack_us > USUAL_WRITE_US * (1 if overdue else 3 + self._ram_bytes // 4096)
             desperate = self._ram_bytes > 1.5 * RAM_BYTES or len(self._ram) > 2 * RAM_RECORDS
-            if quiet or desperate or (overdue and gap_begins and slack_us > USUAL_WRITE_US):
+            if quiet or desperate or (gap_begins and fits and (overdue or self.crowded())):
                 self.save(now_us)
             else:
                 return None

@@ -133,6 +133,20 @@ def test_each_correction_undoes_its_cause(key, text, signal):
     assert result.details["corrections"] == {key: pytest.approx(change, rel=0.01)}
 
 
+def test_the_plug_correction_holds_where_flow_spreads_the_band_too():
+    wide = sum(peak(TIMES_S, 0.07, length=304.8 + x) for x in np.arange(-2.9, 3, 0.2))
+    result = fit_peak(wide, corrections={"plug_width": "6 cm"})
+    assert result.results["D"].value == pytest.approx(0.07, rel=0.003)
+    with pytest.raises(FitError, match="too narrow for so wide"):
+        fit_peak(wide, corrections={"plug_width": "20 cm"})
+
+
+@pytest.mark.parametrize(("d", "warned"), [(2.5, False), (4.5, True)])
+def test_a_band_that_reaches_the_ends_of_the_tube_is_warned_of(d, warned):
+    result = fit_peak(peak(TIMES_S, d))
+    assert ("band-too-wide" in {notice.code for notice in result.warnings}) == warned
+
+
 def test_compressibility():
     result = fit_peak(peak(TIMES_S, 0.4), corrections={"inlet_pressure": "2.03 atm"})
     j = 1.5 * (2**2 - 1) / (2**3 - 1)

@@ -6,7 +6,8 @@ import pytest
 
 from diffrig.analysis.result import Estimate, Notice, Result
 from diffrig.cli import main
-from diffrig.cli.display import format_estimate, print_result
+from diffrig.cli.display import print_result
+from diffrig.estimates import format_estimate
 from tests.analysis.cases import REFERENCE
 
 PEAK, PEAK_SETUP = (REFERENCE / f"elution-propane.{ending}" for ending in ("csv", "toml"))
@@ -88,5 +89,5 @@ def test_users_text_stays_text(capsys):
     warning = Notice("alarm", "[bold]\x1b[2Jvalve")
     print_result(Result("two-bulb", {"D": estimate}, [warning], prediction={"summary": "As due."}))
     out = capsys.readouterr().out
-    assert "[bold]?[2Jvalve" in out
+    assert "[bold] [2Jvalve" in out
     assert "As due." in out

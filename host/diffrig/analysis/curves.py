@@ -17,7 +17,7 @@ def draw_curves(found: Found, sigma: float) -> list[Curve]:
     """A curve for each series. `sigma` is the standard deviation of a reading of unit weight."""
     curves = []
     for fitted, offered, kept in zip(found.problem.series, found.offered, found.kept, strict=True):
-        shown = [_points(found, fitted[_extremes(fitted.level)], sigma, used=True)]
+        shown = [_points(found, fitted[extremes(fitted.level)], sigma, used=True)]
         if len(rejected := np.flatnonzero(~kept)):
             rejected = rejected[:: -(-len(rejected) // MAX_REJECTED_DRAWN)]
             shown.append(_points(found, offered[rejected], sigma, used=False))
@@ -41,7 +41,7 @@ def _points(found: Found, series: Series, sigma: float, *, used: bool) -> Floats
     return np.array([series.time_s, series.level, expected, residual, np.full(len(series), used)])
 
 
-def _extremes(level: Floats) -> Indices:
+def extremes(level: Floats) -> Indices:
     """The lowest and highest point of each stretch, so that thinning loses no peak."""
     if len(level) <= MAX_DRAWN:
         return np.arange(len(level))

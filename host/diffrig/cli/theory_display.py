@@ -8,8 +8,9 @@ from collections.abc import Mapping
 
 from diffrig.analysis.recording import Floats
 from diffrig.analysis.result import Result
-from diffrig.cli.display import format_estimate, print_result
+from diffrig.cli.display import print_result
 from diffrig.cli.options import print_json
+from diffrig.estimates import format_estimate
 from diffrig.names import inert, printable
 from diffrig.readers import Column, Table
 from diffrig.theory.gases import built_in_gases

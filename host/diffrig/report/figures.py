@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from diffrig.analysis.curves import _extremes as extremes
+from diffrig.analysis.curves import extremes
 from diffrig.analysis.recording import Recording
 from diffrig.analysis.result import Curve, Result
 from diffrig.config import Document

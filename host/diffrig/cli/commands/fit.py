@@ -7,7 +7,9 @@ from typing import Annotated
 import typer
 
 from diffrig.cli.options import JsonOption, print_json
+from diffrig.cli.pictures import Pictures, PlotOption, ReportOption
 from diffrig.errors import DiffrigError
+from diffrig.names import printable
 
 
 def register(app: typer.Typer) -> None:
@@ -28,6 +30,8 @@ def fit(
         bool,
         typer.Option("--together", help="Fit diaphragm or porous-plug files as one result."),
     ] = False,
+    plot: PlotOption = None,
+    report: ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Fit data files from any rig, with a result for each.
@@ -41,7 +45,8 @@ def fit(
     from diffrig.cli.display import print_result
     from diffrig.config import read_toml
 
-    fitting.check_setup(read_toml(setup), str(setup))  # a bad setup is reported once
+    pictures, document = Pictures(plot, report), read_toml(setup)
+    fitting.check_setup(document, str(setup))  # a bad setup is reported once
     groups = [data] if together else [[path] for path in data]
     status = 0
     for number, paths in enumerate(groups):
@@ -57,12 +62,12 @@ def fit(
                 print_json({"file": label, "error": str(error)})
             status = max(status, error.exit_status)
             continue
+        pictures.write(result, number, len(groups), setup=document, files=paths)
         if as_json:
             print_json(result.to_dict() | {"file": label})
             continue
         if len(groups) > 1:
-            shown = "".join(c if c.isprintable() else "?" for c in label)
-            print(("\n" if number else "") + f"== {shown} ==")
+            print(("\n" if number else "") + f"== {printable(label)} ==")
         print_result(result)
     if status:
         raise typer.Exit(status)

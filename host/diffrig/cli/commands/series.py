@@ -89,9 +89,9 @@ def series(
     else:
         raise InputError("Give run numbers, such as 3 4 7-9, or one table with a row for each run.")
     for number, result in enumerate(results):
+        pictures.write(result, number, len(results), **origin)
         if as_json:
             print_json(result.to_dict(curves=True))
         else:
             print("\n" * bool(number), end="")
             print_series(result)
-        pictures.write(result, number, len(results), **origin)

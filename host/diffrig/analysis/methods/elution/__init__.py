@@ -163,14 +163,13 @@ def _search(setup: Setup, problem: Problem) -> Search:
 
 def _derive(values: Values) -> Values:
     width_cm = values.get("plug_width", values.get("cut_time", 0.0) * values["velocity"])
-    total_s = values["length"] / values["velocity"] + values["arrest_time"]
-    d = values["D"] - width_cm**2 / (24 * total_s)
-    if model.on_taylor_branch(values):  # where a narrower band means a larger D
-        d = model.branches(values, model.spatial_variance(values) - width_cm**2 / 12)[1]
+    d, variance_cm2 = values["D"], model.spatial_variance(values) - width_cm**2 / 12
+    if width_cm:  # D − w²/(24 t) where flow adds little, and right also where it adds much
+        d = model.branches(values, variance_cm2)[model.on_taylor_branch(values)]
     derived = {"D": d}
     if "pressure" in values:
         derived["D_1atm"] = d * values["pressure"] / model.compressibility(values)[0]
-    return derived | {"spatial_variance": model.spatial_variance(values) - width_cm**2 / 12}
+    return derived | {"spatial_variance": variance_cm2}
 
 
 def _extent(values: Values) -> tuple[float, float]:
@@ -231,5 +230,5 @@ def _name_branch(result: Result, setup: Setup, values: Values) -> None:
             'larger, usual for gases) or "taylor" (usual for liquids), or arrest the flow.'
         )
         result.warnings.append(Notice("ambiguous-branch", message))
-    if result.results["D"].value <= 0:
-        raise FitError("the peak is narrower than the injected plug. Check [corrections].")
+    if result.results["spatial_variance"].value < 0.999 * model.least_variance(values):
+        raise FitError("the peak is too narrow for so wide an injected plug. Check [corrections].")

@@ -48,14 +48,24 @@ def on_taylor_branch(values: Values) -> bool:
     return taylor_term(values) * moving_s > values["D"] * (moving_s + values["arrest_time"])
 
 
+def least_variance(values: Values) -> float:
+    """The narrowest band that any D gives, where the two branches meet, in cm²."""
+    return 4 * math.sqrt(math.prod(_spreading(values)))
+
+
+def _spreading(values: Values) -> tuple[float, float]:
+    """a and c in S = a D + c/D."""
+    moving_s = compressibility(values)[1] * values["length"] / values["velocity"]
+    flow = moving_s * (values["radius"] * values["velocity"]) ** 2 / 48
+    return moving_s + values["arrest_time"], flow
+
+
 def branches(values: Values, variance_cm2: float) -> tuple[float, float]:
     """The two values of D that give one variance: the larger, then the smaller.
 
     Where the band is narrower than any D allows, they are a little either side of the nearest.
     """
-    moving_s = compressibility(values)[1] * values["length"] / values["velocity"]
-    a = moving_s + values["arrest_time"]
-    c = moving_s * (values["radius"] * values["velocity"]) ** 2 / 48
+    a, c = _spreading(values)
     half = variance_cm2 / 4 if variance_cm2**2 > 16 * a * c else 1.02 * math.sqrt(a * c)
     larger = (half + math.sqrt(max(half * half - a * c, 0.0))) / a
     return larger, c / (a * larger)

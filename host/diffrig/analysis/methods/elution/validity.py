@@ -11,6 +11,7 @@ _MAX_REYNOLDS = 1800
 _MAX_DEAN = 11.6
 _MAX_RACETRACK = 0.01  # of the diffusive plate height
 _MAX_TAYLOR_SHARE = 0.25  # of the band's variance
+_CLEAR_OF_THE_ENDS = 3  # standard deviations
 _GAS_SCHMIDT = 0.7
 _WATER_VISCOSITY_CM2_S = 0.01
 _SLOWEST_GAS_CM2_S = 1e-3
@@ -56,6 +57,14 @@ def check(result: Result, setup: Setup, values: Values) -> None:
                 f"The coil's inner and outer paths spread the band {racetrack:.2g} times as much "
                 "as diffusion does. Slow the carrier, or wind a wider coil.",
             )
+    # The model's tube has no ends, and the band is held near the middle of the real one.
+    spread_cm = math.sqrt(d * (moving_s + 2 * values["arrest_time"]))
+    if values["arrest_time"] and _CLEAR_OF_THE_ENDS * spread_cm > values["length"] / 2:
+        warn(
+            "band-too-wide",
+            f"By the end of the arrest the band has spread by {spread_cm:.3g} cm each way, so it "
+            "reaches the ends of the tube. Arrest for less time, or use a longer tube.",
+        )
     share = 2 * taylor * moving_s / model.spatial_variance(values)
     if result.details["branch"] == "diffusion" and share > _MAX_TAYLOR_SHARE:
         warn(

@@ -1,6 +1,7 @@
 """Serves the page on a thread of its own, so that none of its faults reaches the recorder."""
 
 import contextlib
+import socket
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -41,6 +42,8 @@ def serving(site: Site, address: Address, access: Access) -> Iterator[Page]:
     )
     server = uvicorn.Server(config)
     with address.listen() as listener:
+        # asyncio does this only for sockets of its own. Without it each answer waits 40 ms.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         url = address.url(listener.getsockname()[1])
         thread = threading.Thread(target=server.run, args=[[listener]], name="page", daemon=True)
         thread.start()

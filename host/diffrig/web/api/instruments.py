@@ -7,7 +7,7 @@ from pydantic import Field
 from diffrig import __version__
 from diffrig.campaigns import ledger
 from diffrig.config import Document, Section
-from diffrig.errors import DiffrigError
+from diffrig.errors import DiffrigError, InputError
 from diffrig.store import Store
 from diffrig.web.api.experiments import Choice, chosen
 from diffrig.web.calls import Call, route
@@ -29,7 +29,7 @@ def status(call: Call) -> Document:
     unknown = {"run_id": None, "campaign": None}
     return {
         "release": __version__,
-        "store": str(call.site.store),
+        "store": str(call.site.store.absolute()),
         "role": call.request.scope["role"],
         "recording": station is not None,
         "problems": problems,
@@ -38,8 +38,14 @@ def status(call: Call) -> Document:
 
 
 def check(call: Call) -> Document:
-    experiment = chosen(call, call.fields(Choice))
-    return {"outlook": call.station.outlook(_device(call), *experiment)}
+    choice = call.fields(Choice)
+    try:
+        return {
+            "suits": True,
+            "outlook": call.station.outlook(_device(call), *chosen(call, choice)),
+        }
+    except InputError as error:
+        return {"suits": False, "outlook": str(error)}
 
 
 def start(call: Call) -> Document:

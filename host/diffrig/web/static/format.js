@@ -13,7 +13,7 @@ export const quantityName = (name) =>
   NAMES[name] ?? (name.startsWith("D_") ? `D by ${name.slice(2)}` : name).replaceAll("_", " ");
 export const sentence = (text) =>
   /^[a-z]+ /.test(text) && !text.startsWith("diffrig") ? text[0].toUpperCase() + text.slice(1) : text;
-export const percent = (fraction) => (known(fraction) ? `${Number((fraction * 100).toPrecision(2))} %` : "–");
+export const percent = (fraction) => (known(fraction) ? `${Number((fraction * 100).toPrecision(2))}\u00a0%` : "–");
 export const plain = (number, digits = 5) => (known(number) ? String(Number(number.toPrecision(digits))) : "–");
 
 /** The result to show first. */

@@ -8,7 +8,7 @@ import { livePage } from "./pages/live.js";
 import { runPage } from "./pages/run.js";
 import { runsPage } from "./pages/runs.js";
 import { tokenPage } from "./pages/token.js";
-import { clearPlots } from "./plots/draw.js";
+import { clearPlots, preparePlots } from "./plots/draw.js";
 import { watchStatus } from "./status.js";
 
 const PAGES = {
@@ -63,4 +63,5 @@ watchStatus((accepted, status) => {
   admitted = accepted;
   if (accepted || !refused) show();
   else dispatchEvent(new Event("token-refused"));
+  preparePlots();
 });

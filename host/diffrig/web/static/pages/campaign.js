@@ -57,7 +57,7 @@ function heading(campaign) {
 function runsTable({ runs, vary }) {
   if (!runs.length) return muted("No run has begun.");
   const headings = ["Run", vary && sentence(quantityName(vary)), "Status", "D"];
-  const rows = runs.map((run) => [link(`runs/${run.id}`, `Run ${run.id}`), run.value, statusBadge(run), outcome(run)]);
+  const rows = runs.map((run) => [link(`runs/${run.id}`, `Run\u00a0${run.id}`), run.value, statusBadge(run), outcome(run)]);
   return table(headings, rows);
 }
 

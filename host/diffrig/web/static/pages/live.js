@@ -10,14 +10,15 @@ export function livePage(main, leaving, wanted) {
   const [nothing, own, others] = [stack(), stack(), h("div", { class: "grid" })];
   const run = liveRun(leaving);
   const columns = h("div", { class: "columns" }, stack(own, run.figure, run.note), run.plot);
-  main.append(tabs, nothing, columns, others);
+  const othersTitle = h("h2", {}, "Other instruments");
+  main.append(tabs, nothing, columns, othersTitle, others);
   const cards = new Map();
 
   onStatus(leaving, ({ instruments, recording }) => {
     // The choice must not move by itself, or another instrument's Stop comes under the finger.
     wanted ||= (instruments.find((each) => each.run) ?? instruments[0])?.device;
     const shown = instruments.find((each) => each.device === wanted);
-    tabs.hidden = instruments.length < (shown ? 2 : 1);
+    tabs.hidden = othersTitle.hidden = instruments.length < (shown ? 2 : 1);
     columns.hidden = !shown;
     fill(tabs, instruments.map((each) => tab(each, each === shown)));
     fill(nothing, !shown && noInstrument(recording, wanted));

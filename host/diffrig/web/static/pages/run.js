@@ -16,7 +16,7 @@ const FILES = [
   ["Report (HTML)", "report", "html"],
   ["Data (CSV)", "export", "csv"],
   ["Data (JSON)", "export", "json"],
-  ["Archive", "export", "archive"],
+  ["Run archive", "export", "archive"],
 ];
 const MAX_EVENTS = 10;
 
@@ -24,8 +24,12 @@ export function runPage(main, leaving, id) {
   const [head, figure, details, fit, refit, history, notes] = Array.from({ length: 7 }, () => stack());
   const box = outcomeBox();
   const signals = signalsPlot();
-  const left = stack(card("Result", figure), details, card("Notes", notes, noteForm(() => id, load)));
-  const right = stack(fit, refit, card("Signals", signals.element), history);
+  const aside = stack(details, card("Notes", notes, noteForm(() => id, load)));
+  aside.classList.add("later");
+  const left = stack(card("Result", figure), aside);
+  const rest = stack(refit, history, card("Signals", signals.element));
+  rest.classList.add("later");
+  const right = stack(fit, rest);
   const body = stack(filesRow(id), h("div", { class: "columns" }, left, right));
   body.hidden = true;
   main.append(head, box, body);

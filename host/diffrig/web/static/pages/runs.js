@@ -7,7 +7,7 @@ import { duration, moment } from "../format.js";
 import { outcome, statusBadge } from "../parts/result.js";
 
 const PAGE = 50;
-const HEADINGS = ["Compare", "Run", "Instrument", "Lasted", "Status", "D"];
+const HEADINGS = ["Tick", "Run", "Instrument", "Lasted", "Status", "D"];
 
 // These outlive a visit, so that the list is as it was after a look at one run.
 const asked = { q: "", offset: 0, limit: PAGE };
@@ -62,7 +62,7 @@ export function runsPage(main, leaving) {
 function cells(run) {
   return [
     h("input", { type: "checkbox", value: run.id, "aria-label": `Compare run ${run.id}` }),
-    [link(`runs/${run.id}`, `${run.id}. ${run.name || run.method}`), h("small", {}, `${moment(run.started_unix)} · ${run.method}`)],
+    [link(`runs/${run.id}`, `${run.id}.\u00a0${run.name || run.method}`), h("small", {}, `${moment(run.started_unix)} · ${run.method}`)],
     run.device,
     duration(run.duration_s),
     statusBadge(run),

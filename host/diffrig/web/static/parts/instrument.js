@@ -28,7 +28,7 @@ export function instrumentCard(device) {
     if (instrument.run && instrument.run.number !== runNumber) fill(box); // "stopped" no longer holds
     runNumber = instrument.run?.number ?? runNumber;
     const busy = instrument.run || instrument.campaign?.status === "running";
-    start.disabled = Boolean(busy) || !instrument.online || !instrument.recorded;
+    start.disabled = Boolean(busy) || !instrument.control || !instrument.recorded;
     element.classList.toggle("stale", !instrument.online);
     state.classList.toggle("perishable", instrument.online);
     fill(state, badge(text, tone));
@@ -43,7 +43,7 @@ async function stopInstrument(device) {
   return `${stopped ? "The run is stopped" : "No run was under way"}. The valves are safe.`;
 }
 
-function warningsOf({ online, silent_s, alarms, problem, recorded, campaign }) {
+function warningsOf({ online, silent_s, alarms, problem, recorded, control, campaign }) {
   const silence =
     `Not heard for ${duration(silent_s)}: what follows is out of date. ` +
     "The board carries on by itself, and keeps its records.";
@@ -55,6 +55,7 @@ function warningsOf({ online, silent_s, alarms, problem, recorded, campaign }) {
     !online && notice(silence, "bad"),
     alarms.map(({ message }) => notice(`Alarm: ${message}`, "bad")),
     online && !recorded && notice(problem || "This store does not record it.", "warn"),
+    online && !control && notice("Remote control is off in its rig file: Start and Stop need a cable."),
     halted && notice(halted, "warn"),
   ];
 }
@@ -86,5 +87,6 @@ function factsOf(instrument) {
 
 function backlog({ backlog_bytes: bytes, capacity_bytes: capacity }) {
   if (!bytes) return "none: all is stored";
-  return `${plain(bytes / 1000, 2)} kB on the board (${percent(bytes / capacity)} full)`;
+  if (bytes < capacity / 100) return `${Math.ceil(bytes / 1000)} kB on its way`;
+  return `${Math.ceil(bytes / 1000)} kB waiting on the board, which is ${percent(bytes / capacity)} full`;
 }

@@ -13,7 +13,7 @@ export function liveRun(leaving) {
   const plot = h("section", { class: "card", "aria-label": "Signals" }, heading, box, signals.element);
   const figure = card("Diffusion coefficient", numbers);
   const note = card("Note", noteForm(() => instrument.run_id, markPlot));
-  note.classList.add("control");
+  note.classList.add("control", "later");
   let instrument = null;
   let settled = null; // the id of a run that has been shown in its final state
 
@@ -29,7 +29,7 @@ export function liveRun(leaving) {
     const run = await get(`runs/${id}`);
     const live = run.status === "running" ? await get(`runs/${id}/live`) : null;
     fill(heading, row(h("h2", {}, link(`runs/${id}`, runTitle(run))), statusBadge(run)), run.cause && muted(`Ended: ${run.cause}.`));
-    fill(numbers, live ? liveFigure(live) : [figureOf(run), link(`runs/${id}`, "Fit, residuals and report")]);
+    fill(numbers, live ? liveFigure(live) : [figureOf(run), link(`runs/${id}`, `Run ${id}: fit, residuals and report`)]);
     await signals.show(id, (live ?? run).result);
     settled = run.status === "running" || run.fit_pending ? null : id;
   }

@@ -68,7 +68,7 @@ export function budget(result) {
   const rows = (result.budget[name] ?? []).map(({ source, uncertainty, fraction }) => [
     quantityName(source),
     percent(uncertainty / Math.abs(result.results[name].value)),
-    [h("meter", { value: fraction, "aria-hidden": "true" }), `${Math.round(fraction * 100)} %`],
+    [h("span", { class: "share", style: `width: ${fraction * 4}rem` }), `${Math.round(fraction * 100)}\u00a0%`],
   ]);
   return [
     table(["Source", `Of ${quantityName(name)}`, "Share of the variance"], rows),

@@ -5,6 +5,8 @@ import { get, post } from "../api.js";
 import { field, fill, h, muted, notice, row, stack } from "../dom.js";
 import { quantityName } from "../format.js";
 
+const MAX_TRIED = 10;
+
 export async function openStartDialog(device) {
   const [box, outlook] = [outcomeBox(), outcomeBox()];
   const choices = h("select", { required: true });
@@ -18,15 +20,27 @@ export async function openStartDialog(device) {
     dialog.close();
   }
 
-  choices.onchange = async () => {
+  /** Show what the instrument makes of the chosen experiment. True if it cannot run it. */
+  async function check() {
     const chosen = offered[choices.value];
     series.offer(chosen.variables);
     fill(outlook);
     const answer = await post(`instruments/${device}/check`, chosen.choice).catch((error) => error);
-    if (chosen !== offered[choices.value]) return;
+    if (chosen !== offered[choices.value]) return false;
     if (answer instanceof Error) showError(outlook, answer);
-    else fill(outlook, notice(answer.outlook));
-  };
+    else fill(outlook, notice(answer.outlook, answer.suits ? "" : "bad"));
+    return answer.suits === false;
+  }
+
+  /** A folder often has the experiments of several instruments. */
+  async function preselect() {
+    for (const at of [...offered.keys()].slice(0, MAX_TRIED).concat(0)) {
+      choices.value = at;
+      if (!(await check())) return;
+    }
+  }
+
+  choices.onchange = check;
 
   const cancel = h("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
   const buttons = row(button("Start now", box, begin, "primary"), cancel);
@@ -40,7 +54,7 @@ export async function openStartDialog(device) {
     offered = experiments;
     choices.append(group(`Files in ${folder}`, offered, "file"), group("As in an earlier run", offered, "run"));
     const advice = `There is no experiment file in ${folder}. “diffrig init METHOD” writes one.`;
-    if (offered.length) choices.onchange();
+    if (offered.length) await preselect();
     else fill(outlook, notice(advice, "warn"));
   } catch (error) {
     showError(box, error);
@@ -56,7 +70,7 @@ function group(label, offered, kind) {
 }
 
 function campaignFields() {
-  const [vary, values] = [h("select"), h("input", { placeholder: "100 s, 300 s, 600 s" })];
+  const [vary, values] = [h("select"), h("input", { placeholder: "100 s, 300 s" })];
   const repeats = h("input", { type: "number", min: 1, max: 1000, value: 1, required: true });
   const pause = h("input", { value: "0 s" });
   const varied = row(field("Vary", vary), field("Values, with commas", values));
@@ -72,7 +86,7 @@ function campaignFields() {
 
   function plan() {
     const list = varied.hidden ? [] : values.value.split(",").filter((each) => each.trim());
-    if (!element.open) return null;
+    if (!element.open || (!list.length && repeats.valueAsNumber === 1)) return null;
     return { vary: list.length ? vary.value : "", values: list, repeats: repeats.valueAsNumber, pause: pause.value };
   }
   return { element, offer, plan };

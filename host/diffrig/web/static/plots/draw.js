@@ -1,4 +1,4 @@
-// What all plots share. plotly.js is large, so it is loaded when the first one is drawn.
+// What all plots share. plotly.js is large, so it is loaded after the page's text is up.
 
 import { h } from "../dom.js";
 
@@ -30,8 +30,8 @@ export async function draw(element, traces, layout) {
   const { height, ...rest } = layout;
   const common = {
     font: { family: "system-ui, sans-serif", size: 13, color: "#1c2530" },
-    margin: { l: 52, r: 8, t: 28, b: 44 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    margin: { l: 52, r: 8, t: 48, b: 44 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemsizing: "constant" },
     // On a phone a drag has to scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
   };
@@ -49,6 +49,9 @@ export function plot(label, traces, layout) {
 export function clearPlots(container) {
   for (const element of container.querySelectorAll(".js-plotly-plot")) window.Plotly.purge(element);
 }
+
+/** Load plotly.js ahead of need. If that fails, the first plot tries again. */
+export const preparePlots = () => load().catch(() => {});
 
 function load() {
   loading ??= new Promise((onload, reject) => {

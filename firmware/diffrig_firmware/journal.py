@@ -139,7 +139,7 @@ class Journal:
         if due_us is not None and (now_us >= due_us or self.crowded()):
             # Steps that never leave even the usual write's time must not fill RAM.
             overdue = now_us >= due_us + _PATIENCE_US
-            fits = slack_us > USUAL_WRITE_US * (1 if overdue else 3 + self._ram_bytes // 4096)
+            fits = slack_us > USUAL_WRITE_US * (1 if overdue else 3)
             desperate = self._ram_bytes > 1.5 * RAM_BYTES or len(self._ram) > 2 * RAM_RECORDS
             if quiet or desperate or (gap_begins and fits and (overdue or self.crowded())):
                 self.save(now_us)

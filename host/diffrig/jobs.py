@@ -104,8 +104,14 @@ def status(
         def known() -> list[Document]:
             return [each for each in station.instruments() if device in (None, each["device"])]
 
+        def complete(instrument: Document) -> bool:
+            if not (instrument["online"] and instrument["described"]):
+                return not instrument["online"]
+            counters = station.rig(instrument["device"]).get("counters", {})
+            return all(name in instrument["values"] for name in counters)  # a rate takes a second
+
         with contextlib.suppress(LinkError):  # without the rig there is still much to tell
-            wait_for(lambda: all(e["described"] or not e["online"] for e in known()), 3, "")
+            wait_for(lambda: all(map(complete, known())), 3, "")
         return known() or listen(station, device, serial)
 
 

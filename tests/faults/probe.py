@@ -8,6 +8,7 @@
 import json
 import os
 import struct
+import sys
 import time
 from binascii import crc32, hexlify
 
@@ -58,7 +59,10 @@ class ProbedBoard(VirtualBoard):
         status = os.statvfs("/flash")
         return status[0] * status[3]
 
-    def charge(self, duration_us):
+    def charge(self, duration_us, what):
+        run = self.instrument and self.instrument.current
+        if run and self.now_us() + duration_us > run.sequencer.due_us and duration_us:
+            print(f"probe: {duration_us} us of {what} ran into a step", file=sys.stderr)
         self._clock.now_us += duration_us
 
     def watch_flash(self):
@@ -83,7 +87,7 @@ class ProbedBoard(VirtualBoard):
                 struct.pack(nor_flash.ENTRY, address, len(kept), time_us, acknowledged) + kept
             )
             pages = len(data) // nor_flash.PAGE
-            self.charge(pages * nor_flash.PAGE_US if data else nor_flash.ERASE_US)
+            self.charge(pages * nor_flash.PAGE_US if data else nor_flash.ERASE_US, "flash")
 
         self.chip.before = before
 
@@ -118,7 +122,7 @@ class ProbedBoard(VirtualBoard):
             spent_us = time.ticks_us() - started_us - waits[0]
             if spent_us > UNCHARGED_US and scheduler.sleeps() != sleeps:
                 blocked_us = spent_us - (scheduler.queued_us() - queued_us)
-                self.charge(blocked_us if blocked_us > UNCHARGED_US else 0)
+                self.charge(blocked_us if blocked_us > UNCHARGED_US else 0, "a blocked link")
             return busy
 
         session.poll = metered
@@ -132,7 +136,7 @@ class ProbedBoard(VirtualBoard):
         def slowly(rationed, buffer):
             count = readinto(rationed, buffer)
             if count and len(buffer) > 5 and link.stream.handshaking:
-                self.charge(step_us)
+                self.charge(step_us, "a handshake")
             return count
 
         secure._Rationed.readinto = slowly

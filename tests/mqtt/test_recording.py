@@ -106,7 +106,7 @@ def test_remote_control_is_off_by_default_and_a_refused_run_claims_nothing(broke
 def test_watch_shows_an_instrument_that_no_host_records(broker):
     command = [*PROGRAM, "status", "--watch", "--mqtt", broker.url]
     with (
-        rigs.plain(rigs.rig("rig", broker.url), rigs.experiment(HOLD_OPEN)) as board,
+        rigs.plain(rigs.rig("rig", broker.url), rigs.experiment(HOLD_OPEN), speed=5) as board,
         subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as watch,
     ):
         try:

@@ -75,7 +75,7 @@ class MqttLink(Link):
             with open(board.root + "network.json", "rb") as file:
                 settings = json.loads(file.read())
             self._topic = f"{settings['prefix']}/{device}/"
-            self._username = settings["username"] or device
+            self._username = settings["username"] or (device if settings["password"] else None)
             self.may_control = settings["remote_control"]
             network.start(settings)
             self._settings = settings
@@ -197,9 +197,11 @@ class MqttLink(Link):
         if isinstance(error, MemoryError):
             return "the board is short of memory for its network connection"
         if getattr(error, "return_code", 0) in (4, 5):
+            if not self._settings["password"]:
+                return "the broker wants a password; give board_password in secrets.toml"
             return f"the broker refused the password or the user name '{self._username}'"
         if "SUBACK rejection" in str(error):
-            return f"the broker's access list does not let '{self._username}' read its topic"
+            return "the broker's access list does not let this board read its topic"
         known = self.stream.explain(error) if self.stream else ""
         broker = f"{self._settings['host']}:{self._settings['port']}"
         if self._joined:

@@ -64,9 +64,14 @@ def view(remote: Remote) -> Document:
     }
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=1024)
 def _parse(text: str) -> Rig | None:
     try:
-        return parse_rig(json.loads(text), "the instrument's rig")
+        rig = parse_rig(json.loads(text), "the instrument's rig")
     except ValueError:
         return None
+    # Checking a sensor leaves it with a table of 1 MB, which it makes again if it needs to.
+    for sensor in rig.sensors.values():
+        for cached in vars(sensor).keys() - type(sensor).model_fields.keys():
+            del vars(sensor)[cached]
+    return rig

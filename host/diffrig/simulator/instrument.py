@@ -25,7 +25,7 @@ from diffrig.simulator.plants.base import Plant
 from diffrig.simulator.port import VirtualPort
 from diffrig_protocol import bench
 
-PICO_W_FLASH_BYTES = 700_000  # its file system, less the firmware
+PICO_W_FLASH_BYTES = 516_000  # its file system, less the firmware with its network modules
 DEFAULT_RUN_S = 10.0  # real time that an example takes when no speed is given
 
 _REQUEST = struct.Struct(bench.REQUEST)

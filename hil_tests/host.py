@@ -105,6 +105,8 @@ class Host:
         self.command("claim", store=STORE.hex(), take_over=True)
 
     def fresh_status(self):
+        if self.status:
+            self.idle(0.02)  # a status goes ahead of records, so asking without a pause stops them
         self.status, self._greeted_s = None, -np.inf
         self.until(lambda: self.status, 30)
         return self.status
@@ -141,9 +143,12 @@ class Host:
         fields, _ = compile_experiment(experiment(steps), self.rig)
         return self.command("start", description, **fields)["run"]
 
+    def sync(self):
+        self.until(lambda: not self.fresh_status()["backlog_bytes"])
+
     def finish(self, run, timeout_s=30.0):
         self.until(lambda: run in self.ended, timeout_s)
-        self.until(lambda: not self.fresh_status()["backlog_bytes"])
+        self.sync()
         kept = [record for _, record in sorted(self._records.items()) if record.run == run]
         self._records = {n: record for n, record in self._records.items() if record.run != run}
         return Run(self.rig, kept)

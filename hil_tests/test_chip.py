@@ -190,7 +190,7 @@ def test_standing_alone_it_starts_at_power_up_and_by_the_button_but_not_after_a_
     assert port.states["gate"][-1][1] == 0
 
     host = Host(port, rig)
-    host.until(lambda: not host.fresh_status()["backlog_bytes"])
+    host.sync()
     runs = [host.finish(number) for number in sorted(host.ended)]
     assert [run.ending["status"] for run in runs] == ["interrupted", "complete", "aborted"]
 

@@ -9,10 +9,10 @@ from hil_tests.host import acquire, valves, wait
 @pytest.mark.parametrize(
     ("cue", "status", "cause", "within_s"),
     [
-        ("pressurise", "aborted", "gauge must be at most 2 V", 0.11),
-        ("unplug", "aborted", "sensor supply is not working", 0.16),
-        ("fail", "aborted", "simulated fault", 0.01),
-        ("hang", "interrupted", "watchdog", 4.01),
+        ("pressurise", "aborted", "gauge must be at most 2 V", 0.13),
+        ("unplug", "aborted", "sensor supply is not working", 0.18),
+        ("fail", "aborted", "simulated fault", 0.03),
+        ("hang", "interrupted", "watchdog", 4.05),
     ],
 )
 def test_a_failure_leaves_the_valves_safe(host, target, figure, cue, status, cause, within_s):

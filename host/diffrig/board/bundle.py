@@ -15,7 +15,9 @@ BYTECODE = (6, 3)  # what the mpy-cross releases that diffrig depends on write
 # Bits 10 to 13 of sys.implementation._mpy.
 ARCHITECTURES = {4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 11: "rv32imc"}
 
-_OURS = ("diffrig_firmware", "diffrig_protocol", "chumicro_")
+# The MQTT client imports its other siblings only in a constructor that the firmware does not use,
+# and on a board every file takes a block of flash from the records.
+_OURS = ("diffrig_firmware", "diffrig_protocol", "chumicro_mqtt", "chumicro_timing")
 _NETWORK = ("diffrig_firmware.links.mqtt", "diffrig_firmware.boards.pico.wifi")
 
 
@@ -35,11 +37,8 @@ def firmware_files(architecture: str, network: bool) -> dict[str, bytes]:
             source = _source(name)
             if source is None:
                 continue  # a name inside a module
-            tree = _parse(source)
-            if "micropython" not in _declared(tree, "__chumicro_runtimes__", ("micropython",)):
-                continue
             parent = name if source.stem == "__init__" else name.rpartition(".")[0]
-            waiting += [parent, name.rpartition(".")[0], *_imports(tree, parent)]
+            waiting += [parent, name.rpartition(".")[0], *_imports(_parse(source), parent)]
             folder = parent.replace(".", "/")
             compiled = _compile(source, f"{folder}/{source.name}", architecture, Path(scratch))
             files[f"lib/{folder}/{source.stem}.mpy"] = compiled
@@ -77,13 +76,6 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
     else:
         for child in ast.iter_child_nodes(node):
             yield from _imports(child, package)
-
-
-def _declared(tree: ast.Module, name: str, default: tuple[str, ...]) -> tuple[str, ...]:
-    for node in tree.body:
-        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == name:
-            return tuple(ast.literal_eval(node.value))
-    return default
 
 
 def _compile(source: Path, shown_as: str, architecture: str, scratch: Path) -> bytes:

@@ -13,7 +13,7 @@ def flash(
     rig: Annotated[Path, typer.Argument(metavar="RIG", help="A rig file, as `init` writes it.")],
     experiment: Annotated[
         Path | None,
-        typer.Argument(metavar="[EXPERIMENT]", help="To start from the button or at power-up."),
+        typer.Argument(metavar="EXPERIMENT", help="To start from the button or at power-up."),
     ] = None,
     port: Annotated[
         str | None,

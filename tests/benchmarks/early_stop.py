@@ -56,6 +56,23 @@ def permeation(correlation):
     return simulate
 
 
+def elution(random):
+    """A Gaussian band, widened by D while it is held, and by Taylor and Aris's K as it flows."""
+    d, velocity, radius, length, held_s = 0.405, 2.94, 0.2184, 304.8, 300.0
+    time_s = np.arange(355, 600, 0.25)
+    flowed_s = time_s - held_s - 5
+    variance = 2 * d * held_s + 2 * (d + (radius * velocity) ** 2 / (48 * d)) * flowed_s
+    band = np.exp(-((length - velocity * flowed_s) ** 2) / (2 * variance)) / np.sqrt(variance)
+    signal = 5 + 1400 * band + random.normal(0, 1.0, len(time_s))
+    valves = {
+        "cut": [(0.0, False), (4.999, True), (5.001, False)],
+        "arrest": [(0.0, False), (55.0, True), (55 + held_s, False)],
+    }
+    return Recording(
+        duration_s=600, traces={"detector": Trace(time_s, signal, "mV")}, valves=valves
+    )
+
+
 def porous_plug(random):
     """A row every 50 s. So few readings estimate their own scatter poorly: the hardest case."""
     plant = make_plant("porous-plug", int(random.integers(2**31)), None, False)
@@ -76,6 +93,7 @@ CASES = [
     Case("Two-bulb, a loose target", "two-bulb", 297.0, 0.10, 600, two_bulb),
     Case("Permeation, white noise", "permeation", 2.5e-6, 0.01, 25, permeation(0.0)),
     Case("Permeation, correlation 0.9", "permeation", 2.5e-6, 0.04, 25, permeation(0.9)),
+    Case("Elution, with the peak at 409 s", "arrested-elution", 0.405, 0.02, 300, elution),
     Case("Porous plug, a row at a time", "porous-plug", 0.75, 0.001, 200, porous_plug),
 ]
 

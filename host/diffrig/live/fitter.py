@@ -22,7 +22,8 @@ from diffrig.store import Run, Store, open_store
 CPU_SHARE = 0.2  # of one core, however many runs there are; recording gets the rest
 _POLL_S = 0.3
 _WATCHED_S = 10.0  # fits go on for this long after the last request
-_GROWTH = 1.01  # a run is fitted again once it is this much longer
+_GROWTH = 0.01  # a run is fitted again once it is this much longer,
+_WATCHED_GROWTH_S = 30.0  # or sooner for someone who is watching
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +89,8 @@ class LiveFitter:
             followed = self._followed[run]
             watched = time.monotonic() - self._asked_at.get(run, -math.inf) < _WATCHED_S
             may_stop = self._stop and followed.rule and followed.rule.is_worth_a_look(elapsed_s)
-            if (watched or may_stop) and elapsed_s > followed.elapsed_s * _GROWTH:
+            growth_s = min(followed.elapsed_s * _GROWTH, _WATCHED_GROWTH_S if watched else math.inf)
+            if (watched or may_stop) and elapsed_s > followed.elapsed_s + growth_s:
                 began = time.thread_time()
                 self._look_at(store, store.run(run), followed)
                 if self._closing.wait((time.thread_time() - began) * (1 / CPU_SHARE - 1)):

@@ -98,8 +98,9 @@ def _measure_with_page(bench: "DemoBench", browser: bool, kept: bool) -> None:
         except FitError as error:  # as when the run is stopped from the page
             print(f"That run has no result: {error}")
         fate = "" if kept else " Its runs then go too; --store DIR keeps them."
-        print(f"\nThe page stays at {page.url} until Ctrl-C.{fate}", flush=True)
-        wait_for_interrupt()
+        with contextlib.suppress(KeyboardInterrupt):  # which may come as the words appear
+            print(f"\nThe page stays at {page.url} until Ctrl-C.{fate}", flush=True)
+            wait_for_interrupt()
 
 
 def _open_in_browser(url: str) -> None:

@@ -61,7 +61,8 @@ def serve(
     from diffrig.web.site import Site
 
     show_log(timestamps=True)
-    folder, links = (store or default_path()).expanduser(), open_links(serial or [], mqtt)
+    folder = (store or default_path()).expanduser().absolute()
+    links = open_links(serial or [], mqtt)
     if not experiments.is_dir():
         raise InputError(f"--experiments: {experiments} is not a folder.")
     if http == "off" and not links:

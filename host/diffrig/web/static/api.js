@@ -35,7 +35,9 @@ export async function download(path, query) {
 }
 
 async function send(path, query, body, type) {
-  return (await request(path, query, { method: "POST", body, headers: { "Content-Type": type } })).json();
+  return (
+    await request(path, query, { method: "POST", body, headers: { "Content-Type": type } })
+  ).json();
 }
 
 async function request(path, query, options) {

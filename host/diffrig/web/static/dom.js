@@ -43,12 +43,20 @@ export function table(headings, rows, wideOnly = []) {
   const cell = (tag) => (content, at) =>
     h(tag, { class: wideOnly.includes(headings[at]) && "wide-only" }, content);
   const head = h("thead", {}, h("tr", {}, headings.map(cell("th"))));
-  const body = h("tbody", {}, rows.map((cells) => h("tr", {}, cells.map(cell("td")))));
+  const body = h(
+    "tbody",
+    {},
+    rows.map((cells) => h("tr", {}, cells.map(cell("td")))),
+  );
   return h("div", { class: "scroll" }, h("table", {}, head, body));
 }
 
 export function select(options) {
-  return h("select", {}, Object.entries(options).map(([value, text]) => h("option", { value }, text)));
+  return h(
+    "select",
+    {},
+    Object.entries(options).map(([value, text]) => h("option", { value }, text)),
+  );
 }
 
 function present(children) {

@@ -2,32 +2,45 @@
 
 const SUPERSCRIPTS = Object.fromEntries([..."-0123456789"].map((c, at) => [c, "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"[at]]));
 const UNITS = { degC: "°C", degF: "°F", uA: "µA", uV: "µV", "1/s": "counts/s" };
-const NAMES = { D_1atm: "D at 1 atm", D_self: "D, self-diffusion", C0: "C₀", data: "scatter of the data" };
+const NAMES = {
+  D_1atm: "D at 1 atm",
+  D_self: "D, self-diffusion",
+  C0: "C₀",
+  data: "scatter of the data",
+};
 
 const raised = (text) => [...String(text)].map((c) => SUPERSCRIPTS[c]).join("");
 const known = (number) => Number.isFinite(number);
 
-export const unit = (text) => UNITS[text] ?? text.replace(/m\^?([23])\b/g, (_, n) => `m${raised(n)}`);
+export const unit = (text) =>
+  UNITS[text] ?? text.replace(/m\^?([23])\b/g, (_, n) => `m${raised(n)}`);
 export const axisLabel = (text) => text.replace(/\((.*)\)$/, (_, inner) => `(${unit(inner)})`);
 export const quantityName = (name) =>
   NAMES[name] ?? (name.startsWith("D_") ? `D by ${name.slice(2)}` : name).replaceAll("_", " ");
 export const sentence = (text) =>
-  /^[a-z]+ /.test(text) && !text.startsWith("diffrig") ? text[0].toUpperCase() + text.slice(1) : text;
-export const percent = (fraction) => (known(fraction) ? `${Number((fraction * 100).toPrecision(2))}\u00a0%` : "–");
-export const plain = (number, digits = 5) => (known(number) ? String(Number(number.toPrecision(digits))) : "–");
+  /^[a-z]+ /.test(text) && !text.startsWith("diffrig")
+    ? text[0].toUpperCase() + text.slice(1)
+    : text;
+export const percent = (fraction) =>
+  known(fraction) ? `${Number((fraction * 100).toPrecision(2))}\u00a0%` : "–";
+export const plain = (number, digits = 5) =>
+  known(number) ? String(Number(number.toPrecision(digits))) : "–";
 
 /** The result to show first. */
 export const mainName = (results) => ("D" in results ? "D" : Object.keys(results)[0]);
 
 /** "296.6 ± 9.4 cm²/s", with the combined standard uncertainty. */
 export function estimate({ value, uncertainty, unit: written }) {
-  if (!known(value) || !(uncertainty > 1e-9 * Math.abs(value))) return `${plain(value, 6)} ${unit(written)}`;
+  if (!known(value) || !(uncertainty > 1e-9 * Math.abs(value)))
+    return `${plain(value, 6)} ${unit(written)}`;
   return together([value, uncertainty], " ± ", value, uncertainty, written);
 }
 
 /** "280.9 to 310.8 cm²/s", from the data alone. */
 export function interval({ value, stderr, ci95, unit: written }) {
-  return stderr > 0 && ci95.every(known) ? together(ci95, " to ", value, stderr, written) : "not known";
+  return stderr > 0 && ci95.every(known)
+    ? together(ci95, " to ", value, stderr, written)
+    : "not known";
 }
 
 /** Numbers written to two digits of `error`, sharing a power of ten. */

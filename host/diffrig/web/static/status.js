@@ -40,7 +40,10 @@ export async function watchStatus(onAccess) {
 function showFrame() {
   document.body.classList.toggle("may-control", latest.role === "control");
   fill(document.querySelector("#role"), latest.role === "view" && "Viewing only");
-  fill(document.querySelector("footer"), `diffrig ${latest.release} · runs are kept in ${latest.store}`);
+  fill(
+    document.querySelector("footer"),
+    `diffrig ${latest.release} · runs are kept in ${latest.store}`,
+  );
   showBanners();
 }
 
@@ -51,6 +54,8 @@ function showBanners() {
     `No contact with diffrig for ${duration(silentMs / 1000)}, so this page is out of date. ` +
     "It reconnects by itself. A run under way goes on.";
   document.body.classList.toggle("stale", stale);
-  const problems = (latest?.problems ?? []).slice(0, 3).map((text) => notice(sentence(text), "warn"));
+  const problems = (latest?.problems ?? [])
+    .slice(0, 3)
+    .map((text) => notice(sentence(text), "warn"));
   fill(document.querySelector("#banners"), stale ? notice(outage, "bad") : problems);
 }

@@ -19,7 +19,13 @@ export function planOf({ vary, values, repeats, pause_s }) {
 
 export function campaignPage(main, leaving, id) {
   document.title = `Campaign ${id} · diffrig`;
-  const [head, queue, series, box, actionBox] = [stack(), stack(), stack(), outcomeBox(), outcomeBox()];
+  const [head, queue, series, box, actionBox] = [
+    stack(),
+    stack(),
+    stack(),
+    outcomeBox(),
+    outcomeBox(),
+  ];
   const act = (action) => () => post(`campaigns/${id}/${action}`).then(load);
   const resume = button("Resume", actionBox, act("resume"), "primary");
   const cancel = button("Cancel the remaining runs", actionBox, act("cancel"));
@@ -34,7 +40,11 @@ export function campaignPage(main, leaving, id) {
     resume.hidden = campaign.status !== "halted";
     fill(head, heading(campaign));
     fill(queue, card(`${campaign.done} of ${campaign.planned} runs done`, runsTable(campaign)));
-    const state = JSON.stringify([campaign.series?.results, campaign.series_error, campaign.status]);
+    const state = JSON.stringify([
+      campaign.series?.results,
+      campaign.series_error,
+      campaign.status,
+    ]);
     if (state !== seriesShown) {
       seriesShown = state;
       clearPlots(series);
@@ -57,7 +67,12 @@ function heading(campaign) {
 function runsTable({ runs, vary }) {
   if (!runs.length) return muted("No run has begun.");
   const headings = ["Run", vary && sentence(quantityName(vary)), "Status", "D"];
-  const rows = runs.map((run) => [link(`runs/${run.id}`, `Run\u00a0${run.id}`), run.value, statusBadge(run), outcome(run)]);
+  const rows = runs.map((run) => [
+    link(`runs/${run.id}`, `Run\u00a0${run.id}`),
+    run.value,
+    statusBadge(run),
+    outcome(run),
+  ]);
   return table(headings, rows);
 }
 

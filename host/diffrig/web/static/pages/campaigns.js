@@ -20,7 +20,10 @@ export function campaignsPage(main, leaving) {
   main.append(h("h1", {}, "Campaigns"), h("section", { class: "card" }, muted(HELP), box, list));
   repeat(leaving, 2000, box, async () => {
     const campaigns = await get("campaigns");
-    fill(list, campaigns.length > 0 && table(HEADINGS, campaigns.map(cells), ["Instrument", "Plan"]));
+    fill(
+      list,
+      campaigns.length > 0 && table(HEADINGS, campaigns.map(cells), ["Instrument", "Plan"]),
+    );
   });
 }
 

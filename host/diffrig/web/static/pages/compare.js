@@ -22,7 +22,9 @@ export function comparePage(main, leaving, argument) {
     fill(series);
     fill(seriesBox);
     try {
-      series.replaceChildren(seriesSection(await get("series", { runs: ids.join(), kind: kind.value }), ids));
+      series.replaceChildren(
+        seriesSection(await get("series", { runs: ids.join(), kind: kind.value }), ids),
+      );
     } catch (error) {
       showError(seriesBox, error);
     }
@@ -32,7 +34,13 @@ export function comparePage(main, leaving, argument) {
     const runs = await Promise.all(argument.split(",").map((id) => get(`runs/${id}`)));
     if (leaving.aborted) return false;
     const fitted = runs.filter((run) => run.result);
-    main.append(card("Side by side", table(HEADINGS, runs.map(cells), HEADINGS.slice(1, 4)), comparisonPlots(fitted)));
+    main.append(
+      card(
+        "Side by side",
+        table(HEADINGS, runs.map(cells), HEADINGS.slice(1, 4)),
+        comparisonPlots(fitted),
+      ),
+    );
     if (fitted.length > 1) {
       main.append(card("As a series", field("Kind of series", kind), seriesBox), series);
       kind.onchange = () => analyse(fitted.map((run) => run.id));
@@ -43,7 +51,14 @@ export function comparePage(main, leaving, argument) {
 }
 
 function cells(run) {
-  const condition = (name) => (run.result?.conditions[name] ? estimate(run.result.conditions[name]) : "–");
+  const condition = (name) =>
+    run.result?.conditions[name] ? estimate(run.result.conditions[name]) : "–";
   const codes = run.result?.warnings.map(({ code }) => code).join(", ");
-  return [link(`runs/${run.id}`, runTitle(run)), condition("temperature"), condition("pressure"), codes || "none", outcome(run)];
+  return [
+    link(`runs/${run.id}`, runTitle(run)),
+    condition("temperature"),
+    condition("pressure"),
+    codes || "none",
+    outcome(run),
+  ];
 }

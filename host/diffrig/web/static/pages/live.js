@@ -20,7 +20,10 @@ export function livePage(main, leaving, wanted) {
     const shown = instruments.find((each) => each.device === wanted);
     tabs.hidden = othersTitle.hidden = instruments.length < (shown ? 2 : 1);
     columns.hidden = !shown;
-    fill(tabs, instruments.map((each) => tab(each, each === shown)));
+    fill(
+      tabs,
+      instruments.map((each) => tab(each, each === shown)),
+    );
     fill(nothing, !shown && noInstrument(recording, wanted));
     for (const instrument of instruments) {
       if (!cards.has(instrument.device)) {
@@ -42,14 +45,23 @@ export function livePage(main, leaving, wanted) {
 function tab(instrument, isShown) {
   const { text, tone } = stateOf(instrument);
   const properties = { class: `badge ${tone}`, href: `#/live/${instrument.device}` };
-  return h("a", { ...properties, "aria-current": isShown && "true" }, `${instrument.device}: ${text}`);
+  return h(
+    "a",
+    { ...properties, "aria-current": isShown && "true" },
+    `${instrument.device}: ${text}`,
+  );
 }
 
 function noInstrument(recording, wanted) {
   if (!recording) {
     const advice = "To record an instrument, start diffrig with: diffrig serve --serial auto";
-    return card("This diffrig only browses its store", muted(advice), link("runs", "See the stored runs"));
+    return card(
+      "This diffrig only browses its store",
+      muted(advice),
+      link("runs", "See the stored runs"),
+    );
   }
-  const advice = "It appears here by itself. Check its power and its cable, and that “diffrig flash” was run.";
+  const advice =
+    "It appears here by itself. Check its power and its cable, and that “diffrig flash” was run.";
   return card(`Waiting for ${wanted ?? "an instrument"}`, muted(advice));
 }

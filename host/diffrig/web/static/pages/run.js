@@ -6,7 +6,15 @@ import { card, fill, h, muted, notice, row, stack } from "../dom.js";
 import { duration, moment, plain } from "../format.js";
 import { noteForm, noteList } from "../parts/notes.js";
 import { fitHistory, refitCard } from "../parts/refit.js";
-import { budget, figureOf, liveFigure, otherResults, prediction, runTitle, statusBadge } from "../parts/result.js";
+import {
+  budget,
+  figureOf,
+  liveFigure,
+  otherResults,
+  prediction,
+  runTitle,
+  statusBadge,
+} from "../parts/result.js";
 import { clearPlots } from "../plots/draw.js";
 import { fitPlots } from "../plots/fit.js";
 import { signalsPlot } from "../plots/signals.js";
@@ -21,10 +29,19 @@ const FILES = [
 const MAX_EVENTS = 10;
 
 export function runPage(main, leaving, id) {
-  const [head, figure, details, fit, refit, history, notes] = Array.from({ length: 7 }, () => stack());
+  const [head, figure, details, fit, refit, history, notes] = Array.from({ length: 7 }, () =>
+    stack(),
+  );
   const box = outcomeBox();
   const signals = signalsPlot();
-  const aside = stack(details, card("Notes", notes, noteForm(() => id, load)));
+  const aside = stack(
+    details,
+    card(
+      "Notes",
+      notes,
+      noteForm(() => id, load),
+    ),
+  );
   aside.classList.add("later");
   const left = stack(card("Result", figure), aside);
   const rest = stack(refit, history, card("Signals", signals.element));
@@ -54,12 +71,17 @@ export function runPage(main, leaving, id) {
   function showFits({ result, fits }) {
     fitsShown = fits.length;
     clearPlots(fit);
-    fit.replaceChildren(...(result?.curves.length ? [card("Fit and residuals", fitPlots(result))] : []));
-    fill(details, result && [
-      card("Uncertainty budget", budget(result)),
-      result.prediction && card("Theory", prediction(result)),
-      card("Also found", otherResults(result)),
-    ]);
+    fit.replaceChildren(
+      ...(result?.curves.length ? [card("Fit and residuals", fitPlots(result))] : []),
+    );
+    fill(
+      details,
+      result && [
+        card("Uncertainty budget", budget(result)),
+        result.prediction && card("Theory", prediction(result)),
+        card("Also found", otherResults(result)),
+      ],
+    );
     fill(history, fits.length > 1 && card("Every fit, newest first", fitHistory(fits)));
   }
 
@@ -68,18 +90,26 @@ export function runPage(main, leaving, id) {
 
 function heading(run) {
   const ending = run.cause ? `: ${run.cause}` : "";
-  const length = run.status === "running" ? `${duration(run.duration_s)} so far` : `ended after ${duration(run.duration_s)}${ending}`;
-  const gap = ({ what, start_s, end_s, cause }) => `Gap in ${what} from ${plain(start_s)} to ${plain(end_s)} s: ${cause}`;
+  const length =
+    run.status === "running"
+      ? `${duration(run.duration_s)} so far`
+      : `ended after ${duration(run.duration_s)}${ending}`;
+  const gap = ({ what, start_s, end_s, cause }) =>
+    `Gap in ${what} from ${plain(start_s)} to ${plain(end_s)} s: ${cause}`;
   return [
     row(h("h1", {}, runTitle(run)), statusBadge(run)),
     muted(`${run.method} on ${run.device} · started ${moment(run.started_unix)} · ${length}`),
-    run.alarms.slice(0, MAX_EVENTS).map(({ time_s, message }) => notice(`Alarm at ${plain(time_s)} s: ${message}`, "bad")),
+    run.alarms
+      .slice(0, MAX_EVENTS)
+      .map(({ time_s, message }) => notice(`Alarm at ${plain(time_s)} s: ${message}`, "bad")),
     run.gaps.slice(0, MAX_EVENTS).map((each) => notice(gap(each), "warn")),
   ];
 }
 
 function filesRow(id) {
   const box = outcomeBox();
-  const buttons = FILES.map(([label, kind, format]) => button(label, box, () => download(`runs/${id}/${kind}`, { format })));
+  const buttons = FILES.map(([label, kind, format]) =>
+    button(label, box, () => download(`runs/${id}/${kind}`, { format })),
+  );
   return [row(buttons), box];
 }

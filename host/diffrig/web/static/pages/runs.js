@@ -20,17 +20,29 @@ export function runsPage(main, leaving) {
   const search = h("input", { type: "search", placeholder, value: asked.q, maxlength: 200 });
   const compare = h("button", { class: "primary" }, "Compare");
   const turn = (step) => () => change({ offset: Math.max(asked.offset + step, 0) });
-  const [newer, older] = [h("button", { onclick: turn(-PAGE) }, "Newer"), h("button", { onclick: turn(PAGE) }, "Older")];
+  const [newer, older] = [
+    h("button", { onclick: turn(-PAGE) }, "Newer"),
+    h("button", { onclick: turn(PAGE) }, "Older"),
+  ];
   const top = row(field("Search", search), compare);
-  main.append(h("h1", {}, "Runs"), h("section", { class: "card" }, top, box, list, row(newer, older, count)));
+  main.append(
+    h("h1", {}, "Runs"),
+    h("section", { class: "card" }, top, box, list, row(newer, older, count)),
+  );
 
   async function load() {
     const query = JSON.stringify(asked);
     const { runs, total } = await get("runs", asked);
     if (query !== JSON.stringify(asked)) return; // a later search has overtaken this one
     const none = asked.q ? "No run has all of those words." : "There are no runs yet.";
-    fill(list, total ? table(HEADINGS, runs.map(cells), ["Instrument", "Lasted", "Status"]) : muted(none));
-    fill(count, runs.length > 0 && `${asked.offset + 1} to ${asked.offset + runs.length} of ${total}`);
+    fill(
+      list,
+      total ? table(HEADINGS, runs.map(cells), ["Instrument", "Lasted", "Status"]) : muted(none),
+    );
+    fill(
+      count,
+      runs.length > 0 && `${asked.offset + 1} to ${asked.offset + runs.length} of ${total}`,
+    );
     newer.hidden = !asked.offset;
     older.hidden = asked.offset + PAGE >= total;
     showTicks();
@@ -42,7 +54,8 @@ export function runsPage(main, leaving) {
   }
 
   function showTicks() {
-    for (const tick of list.querySelectorAll("input")) tick.checked = ticked.has(Number(tick.value));
+    for (const tick of list.querySelectorAll("input"))
+      tick.checked = ticked.has(Number(tick.value));
     compare.disabled = ticked.size < 2;
     fill(compare, ticked.size < 2 ? "Tick runs to compare" : `Compare ${ticked.size} runs`);
   }
@@ -62,7 +75,10 @@ export function runsPage(main, leaving) {
 function cells(run) {
   return [
     h("input", { type: "checkbox", value: run.id, "aria-label": `Compare run ${run.id}` }),
-    [link(`runs/${run.id}`, `${run.id}.\u00a0${run.name || run.method}`), h("small", {}, `${moment(run.started_unix)} · ${run.method}`)],
+    [
+      link(`runs/${run.id}`, `${run.id}.\u00a0${run.name || run.method}`),
+      h("small", {}, `${moment(run.started_unix)} · ${run.method}`),
+    ],
     run.device,
     duration(run.duration_s),
     statusBadge(run),

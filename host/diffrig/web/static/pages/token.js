@@ -15,7 +15,12 @@ export function tokenPage(main, leaving) {
   };
   const refused = () => fill(box, notice("That token is not known here.", "bad"));
   addEventListener("token-refused", refused, { signal: leaving });
-  const form = h("form", { onsubmit }, row(field("Token", input), h("button", { class: "primary" }, "Open")));
-  const help = "Open one of the links that “diffrig serve” prints when it starts, or paste a token here.";
+  const form = h(
+    "form",
+    { onsubmit },
+    row(field("Token", input), h("button", { class: "primary" }, "Open")),
+  );
+  const help =
+    "Open one of the links that “diffrig serve” prints when it starts, or paste a token here.";
   main.append(card("This page needs a token", muted(help), form, box));
 }

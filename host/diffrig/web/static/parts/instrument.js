@@ -20,7 +20,15 @@ export function instrumentCard(device) {
   const stop = button("Stop", box, () => stopInstrument(device), "stop");
   const buttons = h("div", { class: "row control" }, start, stop);
   const head = h("div", { class: "row spread" }, h("h1", {}, device), state);
-  const element = h("section", { class: "card", "aria-label": device }, head, buttons, box, warnings, body);
+  const element = h(
+    "section",
+    { class: "card", "aria-label": device },
+    head,
+    buttons,
+    box,
+    warnings,
+    body,
+  );
   let runNumber;
 
   function update(instrument) {
@@ -55,13 +63,17 @@ function warningsOf({ online, silent_s, alarms, problem, recorded, control, camp
     !online && notice(silence, "bad"),
     alarms.map(({ message }) => notice(`Alarm: ${message}`, "bad")),
     online && !recorded && notice(problem || "This store does not record it.", "warn"),
-    online && !control && notice("Remote control is off in its rig file: Start and Stop need a cable."),
+    online &&
+      !control &&
+      notice("Remote control is off in its rig file: Start and Stop need a cable."),
     halted && notice(halted, "warn"),
   ];
 }
 
 function progressOf(run) {
-  return run && h("progress", { max: run.planned_s, value: run.elapsed_s, "aria-label": "Progress" });
+  return (
+    run && h("progress", { max: run.planned_s, value: run.elapsed_s, "aria-label": "Progress" })
+  );
 }
 
 function factsOf(instrument) {
@@ -73,7 +85,8 @@ function factsOf(instrument) {
     sentence(`${quantityName(name)} `),
     reading.value === null ? "no reading" : `${plain(reading.value)} ${unit(reading.unit)}`,
   ]);
-  const place = campaign && `run ${Math.min(campaign.done + 1, campaign.planned)} of ${campaign.planned}`;
+  const place =
+    campaign && `run ${Math.min(campaign.done + 1, campaign.planned)} of ${campaign.planned}`;
   return facts([
     campaign?.status === "running" && ["Campaign", link(`campaigns/${campaign.id}`, place)],
     run && ["Step", run.step],

@@ -10,9 +10,18 @@ import { figureOf, liveFigure, runTitle, statusBadge } from "./result.js";
 export function liveRun(leaving) {
   const [heading, numbers, box] = [stack(), h("div", { class: "stack perishable" }), outcomeBox()];
   const signals = signalsPlot();
-  const plot = h("section", { class: "card", "aria-label": "Signals" }, heading, box, signals.element);
+  const plot = h(
+    "section",
+    { class: "card", "aria-label": "Signals" },
+    heading,
+    box,
+    signals.element,
+  );
   const figure = card("Diffusion coefficient", numbers);
-  const note = card("Note", noteForm(() => instrument.run_id, markPlot));
+  const note = card(
+    "Note",
+    noteForm(() => instrument.run_id, markPlot),
+  );
   note.classList.add("control", "later");
   let instrument = null;
   let settled = null; // the id of a run that has been shown in its final state
@@ -20,7 +29,8 @@ export function liveRun(leaving) {
   /** The note is kept already, so a board that takes no marks is no failure. */
   async function markPlot(text) {
     const label = `note: ${[...text].slice(0, 60).join("")}`;
-    if (instrument.run) await post(`instruments/${instrument.device}/mark`, { label }).catch(() => {});
+    if (instrument.run)
+      await post(`instruments/${instrument.device}/mark`, { label }).catch(() => {});
   }
 
   async function refresh() {
@@ -28,8 +38,17 @@ export function liveRun(leaving) {
     if (!id || (id === settled && !instrument.run)) return;
     const run = await get(`runs/${id}`);
     const live = run.status === "running" ? await get(`runs/${id}/live`) : null;
-    fill(heading, row(h("h2", {}, link(`runs/${id}`, runTitle(run))), statusBadge(run)), run.cause && muted(`Ended: ${run.cause}.`));
-    fill(numbers, live ? liveFigure(live) : [figureOf(run), link(`runs/${id}`, `Run ${id}: fit, residuals and report`)]);
+    fill(
+      heading,
+      row(h("h2", {}, link(`runs/${id}`, runTitle(run))), statusBadge(run)),
+      run.cause && muted(`Ended: ${run.cause}.`),
+    );
+    fill(
+      numbers,
+      live
+        ? liveFigure(live)
+        : [figureOf(run), link(`runs/${id}`, `Run ${id}: fit, residuals and report`)],
+    );
     await signals.show(id, (live ?? run).result);
     settled = run.status === "running" || run.fit_pending ? null : id;
   }
@@ -40,7 +59,9 @@ export function liveRun(leaving) {
     for (const part of [plot, figure]) part.classList.toggle("stale", !latest.online);
     figure.hidden = note.hidden = signals.element.hidden = !latest.run_id;
     if (!latest.run_id) {
-      const text = latest.run ? "No record of this run is here yet." : "The signals appear here once a run starts.";
+      const text = latest.run
+        ? "No record of this run is here yet."
+        : "The signals appear here once a run starts.";
       fill(heading, h("h2", {}, "Signals"), muted(text));
       settled = null;
     }

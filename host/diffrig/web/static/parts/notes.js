@@ -16,8 +16,15 @@ export function noteForm(runId, onAdded) {
     await onAdded(text);
     return `The note is kept with run ${id}.`;
   }
-  return h("form", { class: "control" }, row(field("What happened?", input), button("Add note", box, add)), box);
+  return h(
+    "form",
+    { class: "control" },
+    row(field("What happened?", input), button("Add note", box, add)),
+    box,
+  );
 }
 
 export const noteList = (notes) =>
-  notes.map(({ created_unix, text }) => h("p", { class: "note" }, h("small", {}, moment(created_unix), " "), text));
+  notes.map(({ created_unix, text }) =>
+    h("p", { class: "note" }, h("small", {}, moment(created_unix), " "), text),
+  );

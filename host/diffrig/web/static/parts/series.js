@@ -19,9 +19,25 @@ export function seriesSection(result, runIds) {
   const { kind } = result.details;
   const box = outcomeBox();
   const report = (format) => () => download("series/report", { runs: runIds.join(), kind, format });
-  const buttons = row(button("Report (PDF)", box, report("pdf")), button("Report (HTML)", box, report("html")));
-  const numbers = card(KINDS[kind] ?? kind, headline(result), warnings(result), otherResults(result), buttons, box);
+  const buttons = row(
+    button("Report (PDF)", box, report("pdf")),
+    button("Report (HTML)", box, report("html")),
+  );
+  const numbers = card(
+    KINDS[kind] ?? kind,
+    headline(result),
+    warnings(result),
+    otherResults(result),
+    buttons,
+    box,
+  );
   const theory = result.prediction && card("Theory", prediction(result));
-  const shares = Object.keys(result.budget).length > 0 && card("Uncertainty budget", budget(result));
-  return h("div", { class: "columns" }, numbers, stack(card("The series", seriesPlot(result)), theory, shares));
+  const shares =
+    Object.keys(result.budget).length > 0 && card("Uncertainty budget", budget(result));
+  return h(
+    "div",
+    { class: "columns" },
+    numbers,
+    stack(card("The series", seriesPlot(result)), theory, shares),
+  );
 }

@@ -46,13 +46,21 @@ export async function openStartDialog(device) {
   const buttons = row(button("Start now", box, begin, "primary"), cancel);
   const form = h("form", {}, field("Experiment", choices), outlook, series.element, box, buttons);
   const title = `Start on ${device}`;
-  const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, h("h2", {}, title), form);
+  const dialog = h(
+    "dialog",
+    { "aria-label": title, onclose: () => dialog.remove() },
+    h("h2", {}, title),
+    form,
+  );
   document.querySelector("main").append(dialog);
   dialog.showModal();
   try {
     const { folder, experiments } = await get("experiments");
     offered = experiments;
-    choices.append(group(`Files in ${folder}`, offered, "file"), group("As in an earlier run", offered, "run"));
+    choices.append(
+      group(`Files in ${folder}`, offered, "file"),
+      group("As in an earlier run", offered, "run"),
+    );
     const advice = `There is no experiment file in ${folder}. “diffrig init METHOD” writes one.`;
     if (offered.length) await preselect();
     else fill(outlook, notice(advice, "warn"));
@@ -64,7 +72,10 @@ export async function openStartDialog(device) {
 function group(label, offered, kind) {
   const options = offered.map(({ choice, name, method, error }, value) => {
     const source = choice.file ?? `run ${choice.run}`;
-    return kind in choice && h("option", { value }, `${source}: ${error ? "has a fault" : name || method}`);
+    return (
+      kind in choice &&
+      h("option", { value }, `${source}: ${error ? "has a fault" : name || method}`)
+    );
   });
   return options.some(Boolean) ? h("optgroup", { label }, options) : "";
 }
@@ -76,7 +87,12 @@ function campaignFields() {
   const varied = row(field("Vary", vary), field("Values, with commas", values));
   const help = muted("The runs follow each other unattended, and are then analysed as a series.");
   const counts = row(field("Repeats", repeats), field("Pause between runs", pause));
-  const element = h("details", {}, h("summary", {}, "Several runs: a campaign"), stack(help, varied, counts));
+  const element = h(
+    "details",
+    {},
+    h("summary", {}, "Several runs: a campaign"),
+    stack(help, varied, counts),
+  );
 
   function offer(variables) {
     const names = Object.keys(variables);
@@ -87,7 +103,12 @@ function campaignFields() {
   function plan() {
     const list = varied.hidden ? [] : values.value.split(",").filter((each) => each.trim());
     if (!element.open || (!list.length && repeats.valueAsNumber === 1)) return null;
-    return { vary: list.length ? vary.value : "", values: list, repeats: repeats.valueAsNumber, pause: pause.value };
+    return {
+      vary: list.length ? vary.value : "",
+      values: list,
+      repeats: repeats.valueAsNumber,
+      pause: pause.value,
+    };
   }
   return { element, offer, plan };
 }

@@ -3,9 +3,24 @@
 import { h } from "../dom.js";
 
 // Okabe and Ito's palette, which colour-blind readers can tell apart.
-export const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+export const COLOURS = [
+  "#0072b2",
+  "#d55e00",
+  "#009e73",
+  "#cc79a7",
+  "#e69f00",
+  "#56b4e9",
+  "#000000",
+];
 export const [DATA, MODEL] = COLOURS;
-export const AXIS = { gridcolor: "#e8ebef", linecolor: "#8591a0", zeroline: false, automargin: true, exponentformat: "power" };
+export const AXIS = {
+  gridcolor: "#e8ebef",
+  linecolor: "#8591a0",
+  zeroline: false,
+  automargin: true,
+  exponentformat: "power",
+  minexponent: 5,
+};
 
 const CONFIG = {
   responsive: true,
@@ -17,9 +32,14 @@ const CONFIG = {
 let loading = null;
 
 /** plotly.js reads tags in any text, links among them. */
-export const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const literal = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 export const title = (text) => ({ text: literal(text), standoff: 8 });
+
+/** The unit for a time axis that runs to `seconds`. */
+export const timeUnit = (seconds) =>
+  seconds > 20_000 ? { s: 3600, name: "h" } : { s: 1, name: "s" };
 
 export const plotElement = (label) => h("figure", { class: "plot", "aria-label": label });
 
@@ -30,6 +50,7 @@ export async function draw(element, traces, layout) {
   const { height, ...rest } = layout;
   const common = {
     font: { family: "system-ui, sans-serif", size: 13, color: "#1c2530" },
+    separators: ".\u2009", // a comma between thousands is a decimal point to half the world
     margin: { l: 52, r: 8, t: 48, b: 44 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemsizing: "constant" },
     // On a phone a drag has to scroll the page.

@@ -2,11 +2,18 @@
 
 import { h } from "../dom.js";
 import { axisLabel } from "../format.js";
-import { AXIS, DATA, MODEL, plot, title } from "./draw.js";
+import { AXIS, DATA, MODEL, plot, timeUnit, title } from "./draw.js";
 
 export function fitPlots({ curves }) {
-  const help = "Residuals are in standard deviations. In a good fit they show no pattern, and most lie within ±2.";
-  return [curves.map(fitPlot), h("small", {}, help)];
+  const help =
+    "Residuals are in standard deviations. In a good fit they show no pattern, and most lie within ±2.";
+  return [curves.map(inFittingUnit).map(fitPlot), h("small", {}, help)];
+}
+
+function inFittingUnit(curve) {
+  if (curve.x_label !== "time (s)") return curve;
+  const { s, name } = timeUnit(curve.x.at(-1));
+  return { ...curve, x: curve.x.map((time) => time / s), x_label: `time (${name})` };
 }
 
 function fitPlot(curve) {
@@ -27,9 +34,15 @@ function fitPlot(curve) {
   const band = { type: "rect", xref: "paper", yref: "y2", x0: 0, x1: 1, y0: -2, y1: 2 };
   return plot(`${curve.y_label} with the fitted curve`, traces.filter(Boolean), {
     height: 430,
-    xaxis: { ...AXIS, anchor: "y2", title: title(curve.x_label), exponentformat: "none" },
+    xaxis: { ...AXIS, anchor: "y2", title: title(curve.x_label) },
     yaxis: { ...AXIS, domain: [0.3, 1], title: title(axisLabel(curve.y_label)) },
-    yaxis2: { ...AXIS, domain: [0, 0.25], title: title("residual"), zeroline: true, zerolinecolor: MODEL },
+    yaxis2: {
+      ...AXIS,
+      domain: [0, 0.25],
+      title: title("residual"),
+      zeroline: true,
+      zerolinecolor: MODEL,
+    },
     shapes: [{ ...band, fillcolor: "#eef1f4", line: { width: 0 }, layer: "below" }],
   });
 }

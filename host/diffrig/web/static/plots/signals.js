@@ -2,9 +2,8 @@
 
 import { get } from "../api.js";
 import { quantityName, unit } from "../format.js";
-import { AXIS, COLOURS, DATA, MODEL, draw, literal, plotElement } from "./draw.js";
+import { AXIS, COLOURS, DATA, MODEL, draw, literal, plotElement, timeUnit } from "./draw.js";
 
-const HOURS_FROM_S = 20_000;
 const MAX_LINES = 60; // more edges than this would hide the signal; the valves' own lane has them all
 const GAP_PX = 30;
 const SMALL = { size: 11 };
@@ -21,7 +20,7 @@ export function signalsPlot() {
     const ticket = ++newest;
     const signals = await get(`runs/${id}/signals`, shown.span ?? {});
     if (ticket !== newest) return;
-    shown.scale = signals.duration_s > HOURS_FROM_S ? { s: 3600, name: "h" } : { s: 1, name: "s" };
+    shown.scale = timeUnit(signals.duration_s);
     await draw(element, ...figure(signals, shown));
     element.removeAllListeners?.("plotly_relayout");
     element.on?.("plotly_relayout", onZoom);
@@ -42,7 +41,9 @@ function figure(signals, { id, result, scale, span }) {
   const detectors = signals.channels.filter(({ role }) => role === "detector");
   const others = signals.channels.filter(({ role }) => role !== "detector");
   const panels = [
-    ...detectors.map((channel) => channelPanel(channel, signals, result, detectors.length > 1 ? 150 : 250)),
+    ...detectors.map((channel) =>
+      channelPanel(channel, signals, result, detectors.length > 1 ? 150 : 250),
+    ),
     ...(signals.valves.length ? [valvePanel(signals)] : []),
     ...others.map((channel) => channelPanel(channel, signals, null, 70)),
   ];
@@ -56,25 +57,42 @@ function figure(signals, { id, result, scale, span }) {
     top -= GAP_PX / total;
     const bottom = Math.max(top - panel.height / total, 0);
     layout[`yaxis${suffix}`] = { ...AXIS, domain: [bottom, top], tickfont: SMALL, ...panel.axis };
-    const place = { xref: "paper", yref: "paper", x: 0, y: top, xanchor: "left", yanchor: "bottom" };
-    annotations.push({ ...place, text: panel.title, showarrow: false });
+    const place = {
+      xref: "paper",
+      yref: "paper",
+      x: 0,
+      y: top,
+      xanchor: "left",
+      yanchor: "bottom",
+    };
+    annotations.push({ ...place, text: panel.title, showarrow: false, bgcolor: "#fff" });
     traces.push(...panel.traces.map((trace) => ({ ...trace, x: x(trace.x), yaxis: `y${suffix}` })));
     top = bottom;
   });
   const range = span && { range: x([span.start_s, span.end_s]) };
   const label = { text: `time from the start of the run (${scale.name})` };
-  layout.xaxis = { ...AXIS, anchor: "free", position: 0, title: label, exponentformat: "none", ...range };
+  layout.xaxis = { ...AXIS, anchor: "free", position: 0, title: label, ...range };
   return [traces, { ...layout, shapes, annotations, uirevision: `${id} ${scale.name}` }];
 }
 
 function channelPanel(channel, { pauses_s }, result, height) {
   const points = withBreaks(channel, channel.role === "detector" ? pauses_s : []);
   const mode = points.x.length < 30 ? "lines+markers" : "lines";
-  const traces = [{ ...points, mode, name: literal(channel.name), line: { color: DATA, width: 1 } }];
+  const traces = [
+    { ...points, mode, name: literal(channel.name), line: { color: DATA, width: 1 } },
+  ];
   let title = `<b>${literal(quantityName(channel.name))}</b> (${literal(unit(channel.unit))})`;
-  const curve = result?.curves.find(({ name, y_label }) => name === channel.name && y_label.endsWith(`(${channel.unit})`));
+  const curve = result?.curves.find(
+    ({ name, y_label }) => name === channel.name && y_label.endsWith(`(${channel.unit})`),
+  );
   if (curve) {
-    traces.push({ x: curve.x, y: curve.model, mode: "lines", name: "fit", line: { color: MODEL, width: 2 } });
+    traces.push({
+      x: curve.x,
+      y: curve.model,
+      mode: "lines",
+      name: "fit",
+      line: { color: MODEL, width: 2 },
+    });
     title += ` <span style="color:${MODEL}">— fit</span>`;
   }
   return { title, traces, height, axis: height < 100 && { nticks: 4 } };
@@ -108,7 +126,10 @@ function valvePanel({ valves, duration_s }) {
       line: { shape: "hv", color: COLOURS[2], width: 2 },
     };
   });
-  const ticks = { tickvals: valves.map((_, at) => floor(at)), ticktext: valves.map(({ name }) => literal(name)) };
+  const ticks = {
+    tickvals: valves.map((_, at) => floor(at)),
+    ticktext: valves.map(({ name }) => literal(name)),
+  };
   const axis = { ...ticks, range: [-0.2, valves.length - 0.2], fixedrange: true };
   return { title: "<b>valves</b> (raised is open)", traces, height: 28 * valves.length, axis };
 }
@@ -117,17 +138,42 @@ function valvePanel({ valves, duration_s }) {
 function events({ valves, marks, alarms }, unitS, top) {
   const line = (time_s, color, dash) => {
     const x = time_s / unitS;
-    return { type: "line", yref: "paper", x0: x, x1: x, y0: 0, y1: top, line: { color, dash, width: 1 }, layer: "below" };
+    return {
+      type: "line",
+      yref: "paper",
+      x0: x,
+      x1: x,
+      y0: 0,
+      y1: top,
+      line: { color, dash, width: 1 },
+      layer: "below",
+    };
   };
   const edges = valves.flatMap(({ time_s }) => time_s.slice(1));
   const shapes = edges.length > MAX_LINES ? [] : edges.map((time) => line(time, COLOURS[2], "dot"));
   const annotations = [];
-  for (const [list, color] of [[marks, "#566270"], [alarms, "#b3261e"]]) {
+  for (const [list, color] of [
+    [marks, "#566270"],
+    [alarms, "#b3261e"],
+  ]) {
     for (const { time_s, text } of list.slice(-MAX_LINES)) {
       shapes.push(line(time_s, color, "dash"));
-      const place = { x: time_s / unitS, yref: "paper", y: top, xanchor: "right", yanchor: "top", textangle: -90 };
+      const place = {
+        x: time_s / unitS,
+        yref: "paper",
+        y: top,
+        xanchor: "right",
+        yanchor: "top",
+        textangle: -90,
+      };
       const short = text.length > 24 ? `${text.slice(0, 23)}…` : text;
-      annotations.push({ ...place, text: literal(short), hovertext: literal(text), showarrow: false, font: { ...SMALL, color } });
+      annotations.push({
+        ...place,
+        text: literal(short),
+        hovertext: literal(text),
+        showarrow: false,
+        font: { ...SMALL, color },
+      });
     }
   }
   return { shapes, annotations };

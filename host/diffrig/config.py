@@ -1,6 +1,6 @@
 """Reading users' TOML files, with errors that name the file, the key and the fix."""
 
-import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -46,6 +46,8 @@ def quantity(unit: str, *, positive: bool = True, zero: bool = False) -> PlainVa
 
 def read_toml(path: str | Path) -> Document:
     """The contents of a TOML file, however an editor encoded it."""
+    from diffrig.readers.decoding import decode  # the readers bring numpy with them
+
     try:
         with open(path, "rb") as file:
             raw = file.read(MAX_TOML_BYTES + 1)
@@ -53,13 +55,14 @@ def read_toml(path: str | Path) -> Document:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
     if len(raw) > MAX_TOML_BYTES:
         raise InputError(f"{path}: is over 1 MB, so it is no setup, rig or experiment file.")
-    return parse_toml(_decode(raw), str(path))
+    return parse_toml(decode(raw, str(path)), str(path))
 
 
 def parse_toml(text: str, source: str) -> Document:
     """The contents of TOML text that came from `source`."""
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        # Text that is pasted from a web page or a PDF has no-break spaces.
+        return tomllib.loads(re.sub("\r\n?", "\n", text).replace("\u00a0", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{source}: {error}. Each line is key = value, with text and quantities "
@@ -85,24 +88,6 @@ def validate(model: type[SectionT], document: Mapping[str, Any], source: str) ->
     except ValidationError as error:
         faults = [_describe(fault, source) for fault in error.errors()]
         raise InputError("\n".join(faults)) from None
-
-
-def _decode(raw: bytes) -> str:
-    for mark, encoding in [
-        (codecs.BOM_UTF32_LE, "utf-32"),
-        (codecs.BOM_UTF32_BE, "utf-32"),
-        (codecs.BOM_UTF16_LE, "utf-16"),
-        (codecs.BOM_UTF16_BE, "utf-16"),
-    ]:
-        if raw.startswith(mark):
-            return raw.decode(encoding, errors="replace")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-le" if raw[0] else "utf-16-be", errors="replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # ±, µ and ° have the same bytes in the Windows code pages of Europe and the Americas.
-        return raw.decode("cp1252", errors="replace")
 
 
 def _describe(fault: Mapping[str, Any], source: str) -> str:

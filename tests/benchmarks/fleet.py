@@ -4,6 +4,7 @@ Each instrument is the firmware itself, journal and MQTT client included. To fit
 all of them take turns in this one CPython process, on a board with made-up readings.
 """
 
+import gc
 import os
 import subprocess
 import sys
@@ -145,6 +146,7 @@ def main(quick: bool = False) -> None:
             try:
                 fleet = Fleet(folder, broker.url, size, duration_s, store)
                 everyone = fleet.instruments
+                gc.freeze()  # or each board's collection would sweep every other's heap
                 fleet.work_until(lambda: all(each.session.sender.link for each in everyone), 120)
                 cpu_s, started_s = _cpu_s(host.pid), time.monotonic()
                 for each in everyone:
@@ -157,6 +159,7 @@ def main(quick: bool = False) -> None:
                 status = Path(f"/proc/{host.pid}/status").read_text()
             finally:
                 host.kill()
+                gc.unfreeze()
     peak_mb = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     delays_s = [fleet.stored_s.get(key, np.inf) - at_s for key, at_s in fleet.made_s.items()]
     middle_s, most_s, all_s = np.percentile(delays_s, [50, 99, 100], method="higher")

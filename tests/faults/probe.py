@@ -20,7 +20,7 @@ from diffrig_firmware.instrument import Instrument
 from diffrig_firmware.journal import Journal
 
 # A shorter block may be this computer's own doing, as when a pty waits for a kernel thread.
-UNCHARGED_US = 50_000
+UNCHARGED_US = 200_000
 
 
 class Scheduler:

@@ -12,7 +12,7 @@ from diffrig_protocol import budget, records
 _RECORD_OVERHEAD = 27  # framing, epoch, numbers and time
 _BIN_BYTES = _RECORD_OVERHEAD + 7
 _FIXED_BYTES = 8_000  # descriptions, valve edges, and whole blocks
-_TICK_HZ = 62.5e6
+_TICK_HZ = 15.625e6  # a Pico's timestamps
 
 
 @dataclass(frozen=True)

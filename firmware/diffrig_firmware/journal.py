@@ -136,7 +136,11 @@ class Journal:
         due_us, quiet = self._due_us, slack_us > WORST_WRITE_US
         # Between close steps, a write gets a whole gap by starting as that begins.
         gap_begins, self._slack_us = slack_us >= self._slack_us, slack_us
-        if due_us is not None and (now_us >= due_us or self.crowded()):
+        # Constant saving, or steps that are never far apart, must not keep acknowledged files.
+        hoarding = len(self._flash.files) > 2 and self._flash.stale(self.acknowledged)
+        if hoarding and (quiet or (gap_begins and slack_us > USUAL_WRITE_US)):
+            self._remove_stale(now_us)
+        elif due_us is not None and (now_us >= due_us or self.crowded()):
             # Steps that never leave even the usual write's time must not fill RAM.
             overdue = now_us >= due_us + _PATIENCE_US
             fits = slack_us > USUAL_WRITE_US * (1 if overdue else 3)

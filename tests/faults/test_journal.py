@@ -165,6 +165,16 @@ def test_going_back_in_flash_takes_short_steps_and_few(tmp_path, monkeypatch):
         assert len(decoded) <= most
 
 
+@pytest.mark.parametrize("slack_us", [100_000, 10**7])
+def test_a_host_that_always_lags_does_not_let_flash_fill(tmp_path, slack_us):
+    journal = Journal(str(tmp_path), 500_000)
+    for second in range(600):
+        journal.append(records.PULSES, 1, 0, bytes(2000), (second - 1) * 10**6)
+        journal.acknowledge(journal.next_sequence - 10)
+        journal.maintain(second * 10**6, slack_us)
+    assert 0 < journal.fullness() < 0.25
+
+
 def test_a_file_that_cannot_be_deleted_causes_no_number_to_be_used_twice(tmp_path, monkeypatch):
     def remove(path, real=os.remove):
         if path.endswith("0001.log"):

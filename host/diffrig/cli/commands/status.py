@@ -49,7 +49,11 @@ def _keep_showing(looks: Iterator[list[dict[str, Any]] | Exception], as_json: bo
     from rich.live import Live
     from rich.text import Text
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    def leave(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # `timeout` sends it twice
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, leave)
     console = Console()
     live = (
         Live(console=console, auto_refresh=False) if console.is_terminal and not as_json else None

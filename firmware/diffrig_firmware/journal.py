@@ -33,6 +33,7 @@ class Journal:
         self.capacity_bytes = max(flash_free + self._flash.used_bytes - RESERVE_BYTES, 1)
         self.acknowledged = 0  # nothing up to this number will be sent again
         self.write_failed = False
+        self._saved_last = False  # saves and deletions take turns
         self._ram: list[bytes] = []
         self._ram_due_us: list[int] = []
         self._ram_bytes = 0
@@ -138,7 +139,7 @@ class Journal:
         gap_begins, self._slack_us = slack_us >= self._slack_us, slack_us
         # Constant saving, or steps that are never far apart, must not keep acknowledged files.
         hoarding = len(self._flash.files) > 2 and self._flash.stale(self.acknowledged)
-        if hoarding and (quiet or (gap_begins and slack_us > USUAL_WRITE_US)):
+        if hoarding and self._saved_last and (quiet or (gap_begins and slack_us > USUAL_WRITE_US)):
             self._remove_stale(now_us)
         elif due_us is not None and (now_us >= due_us or self.crowded()):
             # Steps that never leave even the usual write's time must not fill RAM.
@@ -169,7 +170,7 @@ class Journal:
         except OSError:
             self.write_failed, self._retry_us = True, now_us + _RETRY_US
         else:
-            self.write_failed = False
+            self.write_failed, self._saved_last = False, True
             self._forget(len(self._ram))
 
     def close(self, now_us: int) -> None:
@@ -184,6 +185,7 @@ class Journal:
             self._save_state(now_us)
 
     def _remove_stale(self, now_us: int) -> bool:
+        self._saved_last = False
         try:
             self._flash.remove_oldest()
         except OSError:

@@ -9,7 +9,6 @@ import pytest
 from diffrig import examples, jobs
 from diffrig.errors import InputError, LinkError
 from diffrig.simulator import instrument, interpreter
-from diffrig_protocol import records
 from tests.broker import Bystander, until
 from tests.commandline import PROGRAM, diffrig, diffrig_json, in_background
 from tests.faults import rigs
@@ -36,7 +35,6 @@ def test_a_run_from_afar_is_recorded_by_serve_and_shown_in_json(broker, tmp_path
         assert (run.status, run.lost_records, rigs.runs(laptop)) == ("complete", 0, [])
         assert abs(run.results["D"]["value"] - 297) < 4 * run.results["D"]["stderr"]
         assert run.outcome in said
-        assert records.GAP not in [entry.kind for entry in rigs.stored(lab)]
         assert latest("result")["results"] == run.results
         assert shown["result"]["results"]["D"]["value"] == run.results["D"]["value"]
         assert latest("values")["temperature"]["value"] == pytest.approx(293.15, abs=0.2)

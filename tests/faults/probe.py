@@ -5,6 +5,7 @@
 - Time for which a link blocks is charged to the board's clock.
 """
 
+import gc
 import json
 import os
 import struct
@@ -187,6 +188,10 @@ def boot(probes):
         board.block_cable()
     if probes.get("handshake_step_us"):
         board.slow_handshakes(probes["handshake_step_us"])
+    if "free_bytes" in probes:
+        gc.collect()
+        spare_kb = (gc.mem_free() - probes["free_bytes"]) // 1024
+        board.ballast = [bytes(960) for _ in range(spare_kb)]
     board.instrument.run()
 
 

@@ -141,6 +141,14 @@ def test_the_board_names_what_the_broker_refused(broker, monkeypatch, wrong_ca):
     assert "refused the password" in complaint(rigs.rig("rig", broker.tls_url))
 
 
+@rigs.needs_probes
+def test_tls_does_not_take_the_memory_that_a_run_needs(broker):
+    arguments = rigs.rig("rig", broker.tls_url), None, {"free_bytes": 40_000}
+    with rigs.Probed(*arguments) as board, serving(None, serial=[board.port.name]) as usb:
+        until(lambda: "too little memory for TLS" in str(seen(usb)["alarms"]))
+        assert board.boots == 1
+
+
 def test_tls_is_verified_under_cpython_too(broker, monkeypatch, wrong_ca):
     cpython = interpreter.Interpreter("CPython", (PROGRAM[0],))
     monkeypatch.setattr(instrument, "find_interpreter", lambda: cpython)

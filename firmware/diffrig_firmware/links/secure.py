@@ -1,10 +1,12 @@
 """Verified TLS, with a handshake taken in steps, on a board that boots with no date."""
 
+import gc
 import io
 from binascii import a2b_base64
 
 import tls
 
+from diffrig_firmware.links.network import LinkDown
 from diffrig_firmware.links.stream import Stream
 
 TYPE_CHECKING = False
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
 
     Date = tuple[int, ...]  # year, month, day, hour, minute, second
 
+# mbed TLS's two buffers are 20 KB; about 12 KB more is its state, and a run needs the rest.
+_NEEDED_BYTES = 52_000
 _ONLY_TOO_EARLY = "The certificate validity starts in the future"
 _REASONS = (  # by a word of mbed TLS's message
     ("trusted", "it is not signed by the CA that the board was given"),
@@ -81,6 +85,8 @@ class SecureStream(Stream):
     """The first write that succeeds ends the handshake. Nothing is sent before it."""
 
     def __init__(self, address: "Any", trust: Trust) -> None:
+        if gc.mem_free() < _NEEDED_BYTES:
+            raise LinkDown("the board has too little memory for TLS; use mqtt:// or a Pico 2 W")
         super().__init__(address)
         self.handshaking, self._trust, trust.newest = True, trust, ()
         self._rationed = _Rationed(self._socket)

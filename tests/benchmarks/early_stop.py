@@ -61,9 +61,11 @@ def elution(random):
     d, velocity, radius, length, held_s = 0.405, 2.94, 0.2184, 304.8, 300.0
     time_s = np.arange(355, 600, 0.25)
     flowed_s = time_s - held_s - 5
-    variance = 2 * d * held_s + 2 * (d + (radius * velocity) ** 2 / (48 * d)) * flowed_s
-    band = np.exp(-((length - velocity * flowed_s) ** 2) / (2 * variance)) / np.sqrt(variance)
-    signal = 5 + 1400 * band + random.normal(0, 1.0, len(time_s))
+    k, ahead = d + (radius * velocity) ** 2 / (48 * d), length - velocity * flowed_s
+    variance = 2 * d * held_s + 2 * k * flowed_s
+    band = np.exp(-(ahead**2) / (2 * variance)) / np.sqrt(variance)
+    leaving = band * (1 + k * ahead / variance / velocity)  # the flux vC - K dC/dx, over v
+    signal = 5 + 1400 * leaving + random.normal(0, 1.0, len(time_s))
     valves = {
         "cut": [(0.0, False), (4.999, True), (5.001, False)],
         "arrest": [(0.0, False), (55.0, True), (55 + held_s, False)],
@@ -91,10 +93,10 @@ def porous_plug(random):
 CASES = [
     Case("Two-bulb, Poisson counts", "two-bulb", 297.0, 0.05, 1200, two_bulb),
     Case("Two-bulb, a loose target", "two-bulb", 297.0, 0.10, 600, two_bulb),
-    Case("Permeation, white noise", "permeation", 2.5e-6, 0.01, 25, permeation(0.0)),
+    Case("Permeation, white noise", "permeation", 2.5e-6, 0.007, 25, permeation(0.0)),
     Case("Permeation, correlation 0.9", "permeation", 2.5e-6, 0.04, 25, permeation(0.9)),
     Case("Elution, with the peak at 409 s", "arrested-elution", 0.405, 0.02, 300, elution),
-    Case("Porous plug, a row at a time", "porous-plug", 0.75, 0.001, 200, porous_plug),
+    Case("Porous plug, a row at a time", "porous-plug", 0.75, 0.0003, 200, porous_plug),
 ]
 
 

@@ -15,7 +15,7 @@ from tests.web.served import Serve
 def test_three_arrest_times_give_the_true_d_though_the_host_is_killed(tmp_path):
     experiment = examples.experiment_path("arrested-elution")
     with (
-        VirtualInstrument.example("arrested-elution", speed=400, seed=1, true_d=0.37) as board,
+        VirtualInstrument.example("arrested-elution", speed=1000, seed=1, true_d=0.37) as board,
         open_store(tmp_path) as store,
     ):
         link = ["--serial", board.port.name, "--store", tmp_path]
@@ -36,7 +36,7 @@ def test_three_arrest_times_give_the_true_d_though_the_host_is_killed(tmp_path):
 
 def test_a_power_cut_halts_it_and_resume_finishes_it(tmp_path):
     experiment = examples.experiment_path("permeation")
-    with VirtualInstrument.example("permeation", speed=40, seed=1) as board:
+    with VirtualInstrument.example("permeation", speed=1e4, seed=1) as board:
         link = ["--serial", board.port.name, "--store", tmp_path]
         set_valve, cuts = board.bench.plant.set_valve, [board.power_cycle]
 

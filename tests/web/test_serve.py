@@ -60,7 +60,7 @@ def test_in_a_terminal_the_demo_keeps_its_page_until_ctrl_c(tmp_path):
         os.close(its)
         try:
             with client_for(terminal.readline().split()[-1]) as client:
-                eventually(lambda: client.get("/api/runs/1/live").json().get("result"))
+                eventually(lambda: client.get("/api/runs/1").json().get("duration_s"))
                 client.post("/api/instruments/virtual/stop").raise_for_status()
                 assert any("until Ctrl-C" in line for line in terminal)
                 folder = client.get("/api/experiments").json()["folder"]

@@ -166,7 +166,7 @@ def main(quick: bool = False) -> None:
     lost = len(fleet.made_s.keys() - fleet.stored_s.keys())
     print(f"| {size} instruments on {'Mosquitto' if MOSQUITTO else 'amqtt'} | Result | Target |")
     print("|---|---|---|")
-    print(f"| Records in {duration_s} s | {len(delays_s):,} | {10 * size * duration_s:,} or more |")
+    print(f"| Records in {duration_s} s | {len(delays_s):,} | about {10 * size * duration_s:,} |")
     print(f"| Lost, duplicated | {lost}, {fleet.rows - len(fleet.stored_s)} | none |")
     print(f"| 99 % stored within | {most_s:.2f} s (half {middle_s:.2f}, all {all_s:.2f}) | 1 s |")
     print(f"| Peak memory of `serve`, with its page and fits | {peak_mb:.0f} MB | 300 MB |")

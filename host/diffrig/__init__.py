@@ -21,6 +21,7 @@ _HOMES = {
     "stop": "diffrig.jobs",
     "status": "diffrig.jobs",
     "sync": "diffrig.jobs",
+    "campaign": "diffrig.campaigns.job",
     "refit": "diffrig.refitting",
     "attach": "diffrig.refitting",
 }

@@ -65,6 +65,8 @@ def test_run_and_stop_through_a_server_that_holds_the_port(port, tmp_path):
         api.run(written(tmp_path, ENDLESS), serial=str(port), wait=False)
         with pytest.raises(api.LinkError, match="a run is under way"):
             api.run(written(tmp_path, SHORT), store=store)
+        with pytest.raises(api.InputError, match="there is no calibration 'typo'"):
+            api.run(written(tmp_path, SHORT + '[calibration]\npressure = "typo"'), store=store)
         eventually(lambda: api.status(store=store)[0]["run"])
         shown = diffrig("status", "--store", store).stdout
         assert "waiting for the button" in shown and "valve capillary: closed" in shown

@@ -7,14 +7,6 @@ from diffrig.names import printable
 from diffrig.store import Run, Store
 
 
-def outcome(run: Run) -> str:
-    return run.outcome
-
-
-def state(run: Run) -> str:
-    return run.state
-
-
 def print_runs(runs: list[Run]) -> None:
     rows = [("run", "started", "instrument", "method", "status", "result")]
     for run in runs:

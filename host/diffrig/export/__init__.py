@@ -8,6 +8,7 @@ from diffrig.errors import InputError, suggest
 from diffrig.export.archive import read_archive, write_archive
 from diffrig.export.tables import write_csv, write_json
 from diffrig.files import replacing
+from diffrig.live import overview
 from diffrig.store import Run, Store, open_store
 
 __all__ = ["SUFFIXES", "export", "export_run", "format_of", "import_archive", "write_run"]
@@ -63,4 +64,6 @@ def export(
 def import_archive(path: str | Path, *, store: str | Path | None = None) -> Run:
     """Add an archived run to a store, unless it is there already, and return it."""
     with open_store(store) as opened:
-        return opened.run(read_archive(opened, Path(path)))
+        run = read_archive(opened, Path(path))
+        overview.refresh(opened, run)
+        return opened.run(run)

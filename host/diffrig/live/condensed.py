@@ -19,7 +19,7 @@ def condensed_recording(store: Store, run: Run, most: int = MAX_READINGS) -> Rec
     """Like `Store.recording`, with about `most` readings and no pulse times."""
     rig = parse_rig(store.rig(run.id), f"the rig of run {run.id}")
     valves = assembly.valve_edges(store, run.id, rig)
-    windows = assembly._windows(store, run, run.duration_s)
+    windows = assembly.acquiring(store, run, run.duration_s)
     events_s = [time_s for edges in valves.values() for time_s, _ in edges]
     breaks_s = np.unique([*events_s, *(start_s for start_s, _ in windows)])
     return Recording(

@@ -167,8 +167,8 @@ def _draw_series(axes: Axes, curve: Curve, plot: Document) -> None:
     axes.plot(along, np.array(plot["line"], float), color=_MODEL, label="fitted")
     axes.fill_between(along, low, high, color=_MODEL, alpha=0.15, linewidth=0, label="95 % band")
     for number, (name, values) in enumerate(plot["others"].items()):
-        style = {"color": _THEORY[number % len(_THEORY)], "ls": (0, (1 + 2 * number, 2)), "lw": 1}
-        axes.plot(along, np.array(values, float), label=name, **style)
+        color, dashes = _THEORY[number % len(_THEORY)], (0, (1 + 2 * number, 2))
+        axes.plot(along, np.array(values, float), color=color, ls=dashes, lw=1, label=name)
     # Over less than a decade a logarithmic axis only makes the ticks odd.
     if plot["scale"] == "log" and along[-1] > 10 * along[0]:
         axes.loglog()

@@ -125,11 +125,16 @@ def _the_one(section: Section, keys: list[str]) -> str:
     return given[0]
 
 
-def parse_experiment(document: Document, source: str) -> Experiment:
-    """Check both halves of an experiment, so that no run starts that could not be fitted."""
+def parse_experiment(
+    document: Document, source: str, calibrations: list[Path] | None = None
+) -> Experiment:
+    """Check both halves of an experiment, so that no run starts that could not be fitted.
+
+    Given the folders of `calibrations`, it also checks that the named ones are there.
+    """
     from diffrig import fitting
 
-    fitting.check_setup(document, source)
+    fitting.check_setup(document, source, calibrations)
     if "steps" not in document:
         raise InputError(
             f"{source}: has no [[steps]], so it can be fitted but not run. "

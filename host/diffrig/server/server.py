@@ -102,14 +102,14 @@ class Server:
 
     def outlook(self, device: str, experiment: Document, source: str) -> str:
         remote, rig = self._remote(device), self._rig(device)
-        compiled, _ = compile_experiment(parse_experiment(experiment, source), rig)
+        compiled, _ = self._compile(device, experiment, source)
         rates_hz = dict(zip(rig.counters, remote.rates_hz, strict=False))
         status = remote.status
         return str(outlook(rig, compiled, status.capacity_bytes, status.backlog_bytes, rates_hz))
 
     def start(self, device: str, experiment: Document, source: str) -> Document:
         remote = self._remote(device)
-        fields, packed = compile_experiment(parse_experiment(experiment, source), self._rig(device))
+        fields, packed = self._compile(device, experiment, source)
         status = remote.status
         fields |= {"op": "start", "boot": status.boot, "unix_s": int(time.time())}
         reply, _ = self.hub.command(remote, Command(fields, packed, self._timeout_s))
@@ -119,6 +119,12 @@ class Server:
         if self._conductor and fields.get("op") == "stop" and not fields.get("complete"):
             self._conductor.interrupt(device)
         return self.hub.command(self._remote(device), Command(fields, b"", self._timeout_s))[0]
+
+    def _compile(self, device: str, experiment: Document, source: str) -> tuple[Document, bytes]:
+        # A misspelt calibration should not come to light only when the run is over.
+        here = self.store_path and self._remote(device).recorded
+        folders = [self.store_path / "calibrations"] if self.store_path and here else None
+        return compile_experiment(parse_experiment(experiment, source, folders), self._rig(device))
 
     def _recorded_status(self, device: str) -> BoardStatus | None:
         remote = self.hub.remotes.get(device)

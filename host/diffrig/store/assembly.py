@@ -39,7 +39,7 @@ def assemble(store: "Store", run: Run, other_rig: Document | None = None) -> Rec
         bins=bins,
         pulses=_Pulses(store, run.id, list(rig.counters)),
         valves=valve_edges(store, run.id, rig),
-        windows=_windows(store, run, duration_s),
+        windows=acquiring(store, run, duration_s),
         marks=labels(store, run.id, records.MARK),
         alarms=labels(store, run.id, records.ALARM),
         gaps=gaps(store, run, duration_s),
@@ -147,7 +147,8 @@ def _traces(store: "Store", run: Run, rig: Rig) -> dict[str, Trace]:
     return found
 
 
-def _windows(store: "Store", run: Run, duration_s: float) -> list[tuple[float, float]]:
+def acquiring(store: "Store", run: Run, duration_s: float) -> list[tuple[float, float]]:
+    """When each stretch in which the detectors were recorded began and ended."""
     windows: list[tuple[float, float]] = []
     for time_us, opens in bodies.numbers(store.records(run.id, records.WINDOW), 1).tolist():
         if opens:

@@ -83,7 +83,7 @@ def campaign(
         )
         raise typer.Exit(130) from None
     _print(described, as_json)
-    awaits_assays = any("diffrig attach" in run["fit_error"] for run in described["runs"])
+    awaits_assays = any(run["awaits_assays"] for run in described["runs"])
     if wait and (described["status"] != "complete" or not (described["series"] or awaits_assays)):
         raise typer.Exit(1)
 

@@ -66,8 +66,7 @@ def run(
             print_run(opened, stored)
         else:
             print(f"Started run {stored.id} on {stored.device}.")
-    awaits_assays = "diffrig attach" in stored.fit_error
-    if wait and (stored.status != "complete" or not (stored.results or awaits_assays)):
+    if wait and (stored.status != "complete" or not (stored.results or stored.awaits_assays)):
         raise typer.Exit(1)
 
 

@@ -30,7 +30,9 @@ def report(call: Call) -> Response:
 
     asked = call.query(_Report)
     title = f"Series of runs {asked.runs.replace(',', ', ')}"
-    content = result_report(_analyse(call, asked), format=asked.format, title=title)
+    members = list(dict.fromkeys(map(int, asked.runs.split(","))))
+    result = _analyse(call, asked)
+    content = result_report(result, asked.format, title, store=call.store.path, runs=members)
     return download(content, "series", asked.format)
 
 

@@ -23,7 +23,7 @@ const TONES = {
 export const runTitle = (run) => `Run ${run.id}: ${run.name || run.method || "unnamed"}`;
 export const statusBadge = ({ status, partial }) =>
   badge(status + (partial ? ", partial" : ""), TONES[status]);
-export const awaitsAssays = (run) => run.fit_error.includes("diffrig attach");
+export const awaitsAssays = (run) => run.awaits_assays;
 
 /** A run's D in a few words, for a list. */
 export function outcome(run) {

@@ -45,7 +45,7 @@ def test_run_and_stop_with_no_server(port, tmp_path):
     never_opens = written(tmp_path, SHORT.replace('"open"', '"closed"'))
     failed = diffrig("run", never_opens, *where, status=1)
     assert "D =" not in failed.stdout and "never opened" in failed.stdout
-    assert "would fit in the board's flash" in failed.stderr
+    assert "With no host attached" in failed.stderr
 
     diffrig("run", written(tmp_path, ENDLESS), *where, "--no-wait")
     assert "Stopped the run" in diffrig("stop", "--serial", port).stdout

@@ -84,7 +84,7 @@ class Board:
         return self.now_us() // 1000
 
     def idle(self, until_us: int) -> None:
-        """Rest until then; a long rest may end 2 ms late. Return early when a link may have work."""
+        """Rest until then, or until a link may have work. A long rest may end 2 ms late."""
         raise NotImplementedError
 
     def output(self, pin: int, level: int) -> Output:

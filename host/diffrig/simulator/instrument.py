@@ -25,7 +25,8 @@ from diffrig.simulator.plants.base import Plant
 from diffrig.simulator.port import VirtualPort
 from diffrig_protocol import bench
 
-PICO_W_FLASH_BYTES = 516_000  # its file system, less the firmware with its network modules
+PICO_W_FLASH_BYTES = 663_000  # its file system, less the firmware
+_NETWORK_MODULES_BYTES = 147_000
 DEFAULT_RUN_S = 10.0  # real time that an example takes when no speed is given
 
 _REQUEST = struct.Struct(bench.REQUEST)
@@ -49,7 +50,7 @@ class VirtualInstrument:
         state: Path | None = None,
         speed: float = 1.0,
         seed: int = 0,
-        flash_bytes: int = PICO_W_FLASH_BYTES,
+        flash_bytes: int | None = None,
     ) -> None:
         if not 0 < speed <= 1e7:
             raise InputError("the speed has to be more than 0, and at most 10,000,000.")
@@ -57,7 +58,8 @@ class VirtualInstrument:
         self.bench = Bench(rig, plant, seed)
         self.interpreter = find_interpreter()
         self.boots = 0
-        self._speed, self._flash_bytes = speed, flash_bytes
+        usual_bytes = PICO_W_FLASH_BYTES - (_NETWORK_MODULES_BYTES if rig.network else 0)
+        self._speed, self._flash_bytes = speed, flash_bytes or usual_bytes
         self._cleanup = contextlib.ExitStack()
         self.state = state or Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
         self._install()

@@ -28,8 +28,6 @@ _GC_SLACK_US = 40_000
 _GC_AHEAD_US = 120_000
 _ALL_THE_TIME_US = 600_000_000
 
-_SECTOR_BYTES = 4096
-_SECTOR_US = 65_000  # to erase and write one
 _CHORES_US = 25_000  # how often flash, garbage and the LED get a look
 _LEAD_US = 10_000  # from accepting a run to its first step
 _WATCHDOG_MS = 4_000
@@ -244,7 +242,7 @@ class Instrument:
     def _housekeep(self) -> int | None:
         """Flash, garbage and the LED. Returns when flash next needs a turn."""
         run, now_us = self.current, self.board.now_us()
-        due_us = self.journal.maintain(now_us, self._slack_us() - self._further_erases_us())
+        due_us = self.journal.maintain(now_us, self._slack_us())
         self._chores_us = min(now_us + _CHORES_US, due_us or now_us + _CHORES_US)
         slack_us = self._slack_us()
         # Collecting shortly before an edge leaves room enough that none happens at it.
@@ -258,12 +256,6 @@ class Instrument:
             pattern = panel.RUNNING if run else panel.ALARM if failed else idle
             self.panel.show(pattern, self.board.link_ms())
         return due_us if due_us is not None and due_us > now_us else None
-
-    def _further_erases_us(self) -> int:
-        """The journal allows for one flash sector, but saves all that is in RAM at once."""
-        journal = self.journal
-        ram_bytes = journal.backlog_bytes() - int(journal.fullness() * journal.capacity_bytes)
-        return max(ram_bytes + _SECTOR_BYTES // 2, 0) // _SECTOR_BYTES * _SECTOR_US
 
     def _slack_us(self) -> int:
         if self.current:

@@ -16,6 +16,8 @@ RESERVE_BYTES = 48_000  # room for what is in RAM, a run's end, and littlefs's o
 
 WORST_WRITE_US = 450_000  # a sector erase at its slowest
 USUAL_WRITE_US = 60_000  # for each block: the file's last, the new ones, and its folder's
+_SECTOR_BYTES = 4096
+_SECTOR_US = 65_000  # to erase and write each further one
 _PATIENCE_US = 600_000  # how long a save holds out for the longer quiet moment
 _RETRY_US = 2_000_000
 
@@ -134,6 +136,7 @@ class Journal:
         """Do one piece of flash work, if it fits in `slack_us`. Returns when more is due."""
         if now_us < self._retry_us:
             return self._retry_us
+        slack_us -= (self._ram_bytes + _SECTOR_BYTES // 2) // _SECTOR_BYTES * _SECTOR_US
         due_us, quiet = self._due_us, slack_us > WORST_WRITE_US
         # Between close steps, a write gets a whole gap by starting as that begins.
         gap_begins, self._slack_us = slack_us >= self._slack_us, slack_us

@@ -27,7 +27,8 @@ class Sender:
         journal, before = self._journal, self._journal.acknowledged
         journal.acknowledge(through)
         if journal.acknowledged > before:
-            self._in_flight = self._in_flight[journal.acknowledged - before :]
+            # After a reboot the difference can be a whole block, too large for a Pico's index.
+            self._in_flight = self._in_flight[min(journal.acknowledged - before, WINDOW_RECORDS) :]
             self._next = max(self._next, journal.acknowledged + 1)
             self._progress_ms = now_ms
         if link is not self.link or (resend and now_ms - self._rewound_ms > _RESEND_HOLD_OFF_MS):

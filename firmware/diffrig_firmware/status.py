@@ -16,7 +16,9 @@ def snapshot(instrument: "Instrument") -> "dict[str, Any]":
     board, journal, session = instrument.board, instrument.journal, instrument.session
     channels, run = instrument.sampler.channels, instrument.current
     alarms = [("sensor-dead", channel.fault) for channel in channels if channel.fault]
-    alarms += [alarm for alarm in (instrument.safety.objection(), instrument.trouble) if alarm]
+    for alarm in (instrument.safety.objection(), instrument.trouble):
+        if alarm and alarm not in alarms:
+            alarms.append(alarm)
     alarms += [("link-down", link.problem) for link in session.links if link.problem]
     if journal.write_failed:
         alarms.append(("flash-failed", "the board's flash cannot be written"))

@@ -48,17 +48,12 @@ class Jumpers(Plant):
         return due
 
 
-class Instrument(VirtualInstrument):
-    # MicroPython would print the simulated fault's traceback into the wire to the bench.
-    program = f"try:\n exec({VirtualInstrument.program!r})\nexcept RuntimeError:\n pass"
-
-
 class VirtualTarget(Cable):
     chip = None
 
     def __init__(self):
         jumpers = Jumpers()
-        self.instrument = Instrument(wiring.RIG, jumpers)
+        self.instrument = VirtualInstrument(wiring.RIG, jumpers)
         jumpers.faults = self.instrument.bench.faults
         super().__init__(self.instrument.port.name)
 

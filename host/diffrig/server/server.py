@@ -6,15 +6,13 @@ import logging
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import filelock
 
-from diffrig.campaigns.conductor import Conductor
 from diffrig.config import Document
 from diffrig.errors import DiffrigError, InputError, LinkError, suggest
 from diffrig.links.base import Link
-from diffrig.live.fitter import LiveFitter
 from diffrig.recorder.autofit import AutoFit
 from diffrig.recorder.commands import TIMEOUT_S, Command
 from diffrig.recorder.hub import Hub
@@ -26,6 +24,10 @@ from diffrig.rig.compiler import compile_experiment
 from diffrig.rig.offline import outlook
 from diffrig.server.endpoint import Endpoint
 from diffrig.store import Run, open_store
+
+if TYPE_CHECKING:
+    from diffrig.campaigns.conductor import Conductor
+    from diffrig.live.fitter import LiveFitter
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +49,11 @@ class Server:
         self.store_path = store
         self.hub = Hub(links, store)
         self.autofit = AutoFit(store) if store else None
-        self.live = LiveFitter(store, self._stop_early) if store else None
+        self.live: LiveFitter | None = None
+        if store:
+            from diffrig.live import fitter  # not for `diffrig stop`, which must be quick
+
+            self.live = fitter.LiveFitter(store, self._stop_early)
         self._conductor: Conductor | None = None
         self.cleanup = contextlib.ExitStack()  # closed before the links and the store are
         self._patterns = list(devices)
@@ -77,6 +83,8 @@ class Server:
 
     def conduct_campaigns(self) -> None:
         """Carry the store's campaigns on. Only on request: `diffrig sync` must open no valve."""
+        from diffrig.campaigns.conductor import Conductor
+
         assert self.store_path
         conductor = Conductor(self.store_path, self, self._recorded_status)
         self._conductor = self.cleanup.enter_context(conductor)

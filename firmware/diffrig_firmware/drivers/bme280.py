@@ -38,14 +38,15 @@ class Bme280(Driver):
         # The trim is kept only after a good reading: a part that went away may have been swapped.
         trim, self._trim = self._trim, ()
         if not trim:
-            is_bme280 = self._identify()
+            self._identify()
             yield 0  # each of these transfers holds the loop for most of a millisecond
             trim = struct.unpack("<HhhHhhhhhhhh", self._read(_TRIM, 24))
             yield 0
             if self._measures == "humidity":
                 trim += self._humidity_trim()
-            if is_bme280:
-                self.part.write(_CONTROL_HUMIDITY, b"\x01")
+        if self._measures == "humidity":
+            # Each time: a dip in the supply turns humidity off, and its result then looks real.
+            self.part.write(_CONTROL_HUMIDITY, b"\x01")
         is_pressure = self._measures == "pressure"
         control = _TEMPERATURE_X2 | (_PRESSURE_X16 if is_pressure else 0)
         self.part.write(_CONTROL, bytes((control | _FORCED,)))
@@ -67,13 +68,12 @@ class Bme280(Driver):
         self.part.read(register, values)
         return values
 
-    def _identify(self) -> bool:
+    def _identify(self) -> None:
         identity = self._read(_CHIP_ID, 1)[0]
         if identity in _BMP280_IDS and self._measures == "humidity":
             raise OSError("this is a BMP280, which has no humidity sensor")
         if identity != _BME280_ID and identity not in _BMP280_IDS:
             raise OSError(f"the part at this address is no BME280 or BMP280 (id {identity})")
-        return identity == _BME280_ID
 
     def _humidity_trim(self) -> tuple[int, ...]:
         h2, h3, h4, shared, h5, h6 = struct.unpack("<hBbBbb", self._read(_HUMIDITY_TRIM_2, 7))

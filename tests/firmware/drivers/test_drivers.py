@@ -189,3 +189,11 @@ def test_the_on_chip_converter_scales_to_its_reference():
     assert spec.to_physical(Adc(lambda: 0x8008, spec.compile()).poll()) == pytest.approx(1.65)
     with pytest.raises(OSError, match="above its valid range"):
         Adc(lambda: 0xFFFF, spec.compile()).poll()
+
+
+def test_a_bme280_that_lost_power_between_readings_still_measures_humidity():
+    bench = Bench("bme280", percent=45.6)
+    sensor = bench.sensor(measures="humidity")
+    bench.raw(sensor)
+    bench.model.power_up()
+    assert bench.value(sensor) == pytest.approx(45.6, abs=0.01)

@@ -20,7 +20,11 @@ _BAUD = 115200  # USB ignores it, except that 1200 sends a Pico to its bootloade
 
 def find_ports() -> dict[str, str]:
     """The port of each attached Pico that runs MicroPython, by its serial number."""
-    ports = [port for port in list_ports.comports() if (port.vid, port.pid) == MICROPYTHON_ON_PICO]
+    try:
+        listed = list_ports.comports()
+    except (TypeError, OSError):  # Linux and Windows, when any USB port vanishes meanwhile
+        return {}
+    ports = [port for port in listed if (port.vid, port.pid) == MICROPYTHON_ON_PICO]
     return {port.serial_number or port.device: port.device for port in ports}
 
 
@@ -30,7 +34,9 @@ def open_port(name: str) -> serial.Serial:
         port: serial.Serial = serial.serial_for_url(
             name, _BAUD, timeout=0.1, write_timeout=2, exclusive=True
         )
-    except ValueError as error:
+    except OSError:
+        raise
+    except Exception as error:  # a bad URL, or termios.error from a port that is vanishing
         raise OSError(errno.EINVAL, str(error)) from None
     return port
 

@@ -1,6 +1,9 @@
 """The Pico's Wi-Fi and name lookup, against a stand-in radio and a name server on loopback."""
 
+import contextlib
+import errno
 import importlib.util
+import json
 import socket
 import sys
 import types
@@ -10,6 +13,7 @@ import pytest
 
 import diffrig_firmware
 from diffrig_firmware.links import dns
+from diffrig_firmware.links.mqtt import MqttLink
 from diffrig_firmware.links.network import LinkDown
 from tests.broker import until
 
@@ -115,3 +119,65 @@ def test_the_date_only_moves_forwards(pico):
     pico.module._advance_date((2026, 12, 21, 5, 6, 7))
     pico.module._advance_date((2026, 12, 20, 23, 0, 0))
     assert pico.clock.now == (2026, 12, 21, 0, 5, 6, 7, 0)
+
+
+def test_leaving_and_joining_again_are_kept_apart(pico):
+    called_ms = {}
+    for now_ms in range(0, 30_000, 10):
+        with contextlib.suppress(LinkDown):
+            pico.wifi.ready(now_ms, AMPLE_US)
+        while pico.radio.calls:
+            called_ms[pico.radio.calls.pop()[0]] = now_ms
+    assert called_ms["connect"] - called_ms["disconnect"] >= 500
+
+
+class FadingBroker:
+    """A stream that lets a board in (MQTT 3.1.1, 3.2, 3.4 and 3.9), and confirms no frame."""
+
+    handshaking = False
+
+    def __init__(self):
+        self.received_bytes, self.answers = 0, b""
+
+    def send(self, data):
+        packet = bytes(data)
+        if packet[0] == 0x10:
+            self.answers += b"\x20\x02\0\0"
+        elif packet[0] == 0x82:
+            self.answers += b"\x90\x03" + packet[2:4] + b"\0"
+        elif b"/presence" in packet:
+            self.answers += b"\x40\x02" + packet.split(b"/presence")[1][:2]
+        return len(packet)
+
+    def recv_into(self, buffer, size):
+        answer, self.answers = self.answers[:size], self.answers[size:]
+        if not answer:
+            raise OSError(errno.EAGAIN, "")
+        buffer[: len(answer)] = answer
+        self.received_bytes += len(answer)
+        return len(answer)
+
+    def close(self):
+        pass
+
+    def explain(self, error):
+        return ""
+
+
+@pytest.mark.parametrize(("frame_bytes", "waits"), [(4000, True), (300, False)])
+def test_no_new_connection_while_a_lost_one_fills_the_send_pool(pico, tmp_path, frame_bytes, waits):
+    settings = {"wifi": "lab", "host": "127.0.0.1", "port": 1883, "prefix": "diffrig"}
+    unset = dict.fromkeys(["tls", "country", "username", "password", "remote_control"])
+    (tmp_path / "network.json").write_text(json.dumps(settings | unset))
+    board = types.SimpleNamespace(root=f"{tmp_path}/", unique_id="01", link_ms=lambda: now_ms)
+    pico.radio.state, pico.wifi.connect = 3, lambda _: FadingBroker()
+    link, written, down_ms = MqttLink(board, "bench", pico.wifi), False, []
+    for now_ms in range(0, 20_000, 50):
+        link.poll(AMPLE_US)
+        if link.writable() and not written:
+            link.write(bytes(frame_bytes))
+            written = True
+        if not link.stream:
+            down_ms.append(now_ms)
+    assert link.writable()
+    assert (down_ms[-1] - down_ms[0] > 10_000) == waits

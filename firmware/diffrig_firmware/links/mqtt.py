@@ -65,9 +65,9 @@ class MqttLink(Link):
         self._client: Any = None
         self._silence = _Silence()
         self._outbox: list[bytes] = []
-        self._outbox_bytes = 0
+        self._outbox_bytes = self._unconfirmed_bytes = 0
         self._received = b""
-        self._joined = self._unconfirmed = False
+        self._joined = False
         self._polled_ms = self._retry_ms = 0
         self._back_off_ms = _FIRST_RETRY_MS
         self._settings: dict[str, Any] = {}
@@ -88,7 +88,7 @@ class MqttLink(Link):
         now_ms = self._board.link_ms()
         try:
             if not self._network.ready(now_ms, slack_us):
-                self._drop()
+                self._drop(now_ms)
             elif self.stream:
                 if slack_us > _HANDSHAKE_SLACK_US or not self.stream.handshaking:
                     self._converse(self.stream, now_ms)
@@ -96,7 +96,7 @@ class MqttLink(Link):
                 self._connect(now_ms, slack_us)
         except Exception as error:
             self.problem = self._explain(error)
-            self._drop()
+            self._drop(now_ms)
             if now_ms >= self._retry_ms:
                 # The random part keeps a site's boards from returning to their broker as one.
                 self._retry_ms = now_ms + self._back_off_ms * (256 + os.urandom(1)[0]) // 512
@@ -147,7 +147,7 @@ class MqttLink(Link):
 
     def _converse(self, stream: "Stream", now_ms: int) -> None:
         client, received_bytes = self._client, stream.received_bytes
-        if self._outbox and not self._unconfirmed:
+        if self._outbox and not self._unconfirmed_bytes:
             self._publish()
         client.handle(self._silence.ms)
         if client.state == "failed":
@@ -161,7 +161,7 @@ class MqttLink(Link):
         while self._outbox and len(message) + len(self._outbox[0]) <= _BATCH_BYTES:
             message += self._outbox.pop(0)
         self._outbox_bytes -= len(message)
-        self._unconfirmed = True
+        self._unconfirmed_bytes = len(message)
         self._client.publish(self._topic + topics.UP, message, qos=1, on_publish=self._confirmed)
 
     def _announce(self, topic: str, granted: object) -> None:
@@ -172,7 +172,7 @@ class MqttLink(Link):
         self._joined, self.problem = True, ""
 
     def _confirmed(self, topic: str, message: bytes) -> None:
-        self._unconfirmed, self._back_off_ms = False, _FIRST_RETRY_MS
+        self._unconfirmed_bytes, self._back_off_ms = 0, _FIRST_RETRY_MS
 
     def _take(self, topic: str, message: bytes) -> None:
         # The client hides the retain flag. A retained message follows the subscription at once,
@@ -180,12 +180,13 @@ class MqttLink(Link):
         if self._joined and len(self._received) < _BATCH_BYTES:
             self._received += message
 
-    def _drop(self) -> None:
+    def _drop(self, now_ms: int) -> None:
         """Close without a goodbye, so that the broker publishes the last will."""
         stream, self.stream, self._client = self.stream, None, None
         if stream:
             self._outbox, self._outbox_bytes, self._received = [], 0, b""
-            self._joined = self._unconfirmed = False
+            self._network.abandoned(now_ms, self._unconfirmed_bytes)
+            self._joined, self._unconfirmed_bytes = False, 0
             try:
                 stream.close()
             except OSError:

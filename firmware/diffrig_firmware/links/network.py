@@ -23,9 +23,12 @@ class Network:
         raise NotImplementedError
 
     def resolve(self, now_ms: int) -> "Any":
-        """The broker's address, or None while it is being looked up."""
+        """The broker's address, or None until a connection can begin."""
         raise NotImplementedError
 
     def connect(self, address: "Any") -> "Stream":
         """Begin a connection."""
         raise NotImplementedError
+
+    def abandoned(self, now_ms: int, unconfirmed_bytes: int) -> None:
+        """A connection has been closed, perhaps with a message still on its way."""

@@ -13,6 +13,12 @@ if TYPE_CHECKING:
 
 _JOIN_SLACK_US = 450_000  # asking to join is a dozen exchanges with the radio chip
 _REJOIN_MS = 20_000
+# The radio reports its leaving later, and the driver then forgets any join that it has begun.
+_LEAVE_MS = 1_000
+# For 10 s a closed connection keeps what it could not deliver in lwIP's 8 KB pool. More than one
+# segment of that may leave no room for the longest message, whose send would then wait for it.
+_SEGMENT_BYTES = 700  # 800, less MQTT's and TLS's headers
+_LINGER_MS = 11_000
 
 
 class Wifi(Network):
@@ -20,7 +26,8 @@ class Wifi(Network):
 
     def start(self, settings: "dict[str, Any]") -> None:
         self._settings = settings
-        self._rejoin_ms = 0
+        self._rejoin_ms = self._pool_free_ms = 0
+        self._joining = False
         self._failure = ""
         self._lookup: dns.Lookup | None = None
         self._address = settings["host"] if dns.is_address(settings["host"]) else ""
@@ -45,17 +52,21 @@ class Wifi(Network):
         elif status == network.STAT_NO_AP_FOUND:
             self._failure = f"Wi-Fi '{name}' is not in range; a Pico sees only 2.4 GHz"
         if now_ms >= self._rejoin_ms and slack_us > _JOIN_SLACK_US:
-            if self._rejoin_ms:
+            if self._joining:
                 self._failure = self._failure or f"Wi-Fi '{name}' is not connected"
+                self._joining, self._rejoin_ms = False, now_ms + _LEAVE_MS
                 radio.disconnect()
-            self._rejoin_ms = now_ms + _REJOIN_MS
-            radio.config(pm=radio.PM_NONE)  # a radio that dozes drops off some networks
-            radio.connect(name, self._settings["wifi_password"] or None)
+            else:
+                self._joining, self._rejoin_ms = True, now_ms + _REJOIN_MS
+                radio.config(pm=radio.PM_NONE)  # a radio that dozes drops off some networks
+                radio.connect(name, self._settings["wifi_password"] or None)
         if self._failure:
             raise LinkDown(self._failure)
         return False
 
     def resolve(self, now_ms: int) -> "Any":
+        if now_ms < self._pool_free_ms:
+            return None
         host = self._settings["host"]
         if host != self._address:
             if not self._lookup:
@@ -78,6 +89,10 @@ class Wifi(Network):
         from diffrig_firmware.links.secure import SecureStream
 
         return SecureStream(address, self._trust)
+
+    def abandoned(self, now_ms: int, unconfirmed_bytes: int) -> None:
+        if unconfirmed_bytes > _SEGMENT_BYTES:
+            self._pool_free_ms = now_ms + _LINGER_MS
 
 
 def _advance_date(date: tuple[int, ...]) -> None:

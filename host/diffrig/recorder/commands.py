@@ -37,6 +37,15 @@ class Command:
         self._attachment = attachment
         self._sent_at = 0.0
 
+    @property
+    def opens_valves(self) -> bool:
+        return self._fields["op"] in ("start", "click")
+
+    @property
+    def stops_all(self) -> bool:
+        """Whether it is a stop for whatever is going on, and not for one named run."""
+        return self._fields["op"] == "stop" and "run" not in self._fields
+
     def address(self, status: BoardStatus, number: int) -> None:
         """Number it for the instrument's present boot."""
         # Only a stop is safe to carry over to a boot that nobody has looked at.

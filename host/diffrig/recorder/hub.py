@@ -177,7 +177,7 @@ class Hub:
     def _tick(self, now: float) -> None:
         while not self._requests.empty():
             remote, command = self._requests.get()
-            remote.commands[command.token] = command
+            remote.add_command(command)
         for channel, line in list(self._lines.items()):
             if channel.closed:
                 del self._lines[channel]
@@ -241,5 +241,5 @@ class Hub:
             return command.answer.exception() or command.answer.result()[1]
         if now >= remote.errands_due_at.get(operation, 0):
             command = remote.errands[operation] = Command(fields)
-            remote.commands[command.token] = command
+            remote.add_command(command)
         return None

@@ -65,6 +65,14 @@ class Remote:
             self._counted = status
         return True
 
+    def add_command(self, command: Command) -> None:
+        """A stop withdraws any unanswered start, or a repeat of that would come after the stop."""
+        for earlier in self.commands.values() if command.stops_all else ():
+            if earlier.opens_valves and not earlier.answer.done():
+                reason = f"{self.device} was told to stop before it had answered."
+                earlier.answer.set_exception(LinkError(reason))
+        self.commands[command.token] = command
+
     def send_commands(self, now: float) -> None:
         """Send those that are due, and give up on those that are too old."""
         channel = self.channel

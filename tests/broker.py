@@ -8,12 +8,13 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
+
+from tests.waiting import until
 
 MOSQUITTO = shutil.which("mosquitto")
 DEPLOY = Path(__file__).parents[1] / "deploy"
@@ -33,15 +34,6 @@ async def main():
 
 asyncio.run(main())
 """
-
-
-def until(condition, what="the condition", patience_s=90):
-    """The first answer of `condition` that is true."""
-    deadline = time.monotonic() + patience_s
-    while not (answer := condition()):
-        assert time.monotonic() < deadline, f"waited in vain for {what}"
-        time.sleep(0.03)
-    return answer
 
 
 @contextlib.contextmanager

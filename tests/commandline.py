@@ -4,7 +4,6 @@ import contextlib
 import json
 import subprocess
 import sys
-import time
 
 PROGRAM = [sys.executable, "-m", "diffrig"]
 
@@ -31,11 +30,3 @@ def in_background(*arguments):
             yield process
         finally:
             process.terminate()
-
-
-def eventually(condition, wait_s=120):
-    deadline = time.monotonic() + wait_s
-    while not (answer := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.1)
-    return answer

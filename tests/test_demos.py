@@ -1,20 +1,14 @@
 """Each demo and replay, as a user runs it: firmware, pty, store and automatic fit."""
 
-import json
-import subprocess
-import sys
-
 import pytest
 
 import diffrig
 from diffrig import examples
+from tests.commandline import diffrig_json
 
 
 def run_demo(store, *arguments):
-    command = [sys.executable, "-m", "diffrig", "demo", *arguments, "--seed", "1", "--json"]
-    done = subprocess.run([*command, "--store", store], capture_output=True, check=False)
-    assert done.returncode == 0, done.stderr.decode(errors="replace")
-    return json.loads(done.stdout)
+    return diffrig_json("demo", *arguments, "--seed", 1, "--store", store)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,3 @@
-from importlib.resources import files
-from pathlib import Path
-
 import numpy as np
 import openpyxl
 import pytest
@@ -9,11 +6,11 @@ import diffrig
 from diffrig import InputError, calibration, fitting
 from diffrig.analysis.recording import Recording, Trace
 from diffrig.config import read_toml
+from diffrig.examples import REFERENCE
 from diffrig.readers import parse_table, read_table
 from diffrig.theory.gases import find_gas
 from diffrig.units import Measured
 
-REFERENCE = Path(str(files("diffrig") / "examples" / "reference"))
 PLUG_DATA = REFERENCE / "plug-hcl-so2.csv"
 MIANS_D = 0.1641
 

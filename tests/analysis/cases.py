@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.resources import files
-from pathlib import Path
 
 import numpy as np
 from scipy.linalg import expm
@@ -12,9 +10,9 @@ from scipy.signal import lfilter
 
 from diffrig import analysis
 from diffrig.config import read_toml
+from diffrig.examples import REFERENCE
 from diffrig.readers import Column, Table, read_table
 
-REFERENCE = Path(str(files("diffrig") / "examples" / "reference"))
 MATRIX = np.array([[2.0, 0.2], [0.1, 1.0]]) * 1e-5
 
 

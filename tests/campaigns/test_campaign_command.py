@@ -8,7 +8,8 @@ from diffrig import examples
 from diffrig.campaigns import ledger
 from diffrig.simulator.instrument import VirtualInstrument
 from diffrig.store import open_store
-from tests.commandline import PROGRAM, diffrig, diffrig_json, eventually
+from tests.commandline import PROGRAM, diffrig, diffrig_json
+from tests.waiting import until
 from tests.web.served import Serve
 
 
@@ -22,11 +23,11 @@ def test_three_arrest_times_give_the_true_d_though_the_host_is_killed(tmp_path):
         command = [*PROGRAM, "campaign", experiment, "--vary", "arrest_time=100 s,300 s,10 min"]
         with subprocess.Popen([*command, *link]) as first:
             try:
-                eventually(lambda: len(store.runs()) >= 2)
+                until(lambda: len(store.runs()) >= 2)
             finally:
                 first.kill()
         with Serve(*link):
-            eventually(lambda: ledger.campaign(store, 1).status != "running")
+            until(lambda: ledger.campaign(store, 1).status != "running", patience_s=120)
         assert [run.status for run in store.runs()] == ["complete"] * 3
     found = diffrig_json("campaigns", 1, "--store", tmp_path)
     assert (found["status"], found["series"]["details"]["kind"]) == ("complete", "arrest-times")

@@ -7,7 +7,8 @@ import pytest
 import diffrig as api
 from diffrig import examples
 from diffrig.links.serial import open_port
-from tests.commandline import diffrig, diffrig_json, eventually, in_background
+from tests.commandline import diffrig, diffrig_json, in_background
+from tests.waiting import until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="--serial LINK needs a pty")
 
@@ -67,12 +68,12 @@ def test_run_and_stop_through_a_server_that_holds_the_port(port, tmp_path):
             api.run(written(tmp_path, SHORT), store=store)
         with pytest.raises(api.InputError, match="there is no calibration 'typo'"):
             api.run(written(tmp_path, SHORT + '[calibration]\npressure = "typo"'), store=store)
-        eventually(lambda: api.status(store=store)[0]["run"])
+        until(lambda: api.status(store=store)[0]["run"])
         shown = diffrig("status", "--store", store).stdout
         assert "waiting for the button" in shown and "valve capillary: closed" in shown
         assert "Stopped the run" in diffrig("stop", "--serial", port).stdout
         with api.open_store(store) as opened:
-            eventually(lambda: opened.run("last").status == "aborted")
+            until(lambda: opened.run("last").status == "aborted")
         second = diffrig("serve", "--serial", port, "--store", store, status=1)
         assert "another diffrig is recording" in second.stderr
 
@@ -86,12 +87,12 @@ def test_a_run_that_ended_with_no_host_is_collected_and_fitted(tmp_path):
             (instrument,) = api.status(serial=str(link))
             return instrument["state"] == "idle" and not instrument["synced"]
 
-        eventually(finished)
+        until(finished)
         with (
             in_background("serve", "--serial", link, "--store", store),
             api.open_store(store) as opened,
         ):
-            results = eventually(lambda: opened.runs() and opened.run(1).results)
+            results = until(lambda: opened.runs() and opened.run(1).results)
     assert results["D"]["value"] == pytest.approx(0.4, abs=4 * results["D"]["stderr"])
     assert "complete" in diffrig("show", 1, "--store", store).stdout
 

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 from diffrig.cli import build_app
 from diffrig.errors import InputError
-from tests.analysis.cases import REFERENCE
+from diffrig.examples import REFERENCE
 
 
 def plan(name, *arguments):

@@ -3,14 +3,13 @@
 import csv
 import json
 import sys
-from importlib.resources import files
 
 import pytest
 
 from diffrig import cli, fitting, open_store
 from diffrig.config import read_toml
+from diffrig.examples import REFERENCE
 
-REFERENCE = files("diffrig") / "examples" / "reference"
 PLUG_DATA, PLUG_SETUP = REFERENCE / "plug-hcl-so2.csv", REFERENCE / "plug-hcl-so2.toml"
 
 

@@ -1,14 +1,12 @@
-from importlib.resources import files
-
 import numpy as np
 import pytest
 from scipy.stats import linregress
 
 from diffrig import FitError, InputError
 from diffrig.analysis.result import Estimate, Notice, Result
+from diffrig.examples import REFERENCE
 from diffrig.series import analyse_runs, analyse_table
 
-REFERENCE = files("diffrig") / "examples" / "reference"
 TEMPERATURES = REFERENCE / "temperature-series.csv"
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import re
 import subprocess
-import sys
 
 import httpx
 
@@ -12,6 +11,7 @@ from diffrig.web.access import Access
 from diffrig.web.address import Address
 from diffrig.web.page import serving
 from diffrig.web.site import Site
+from tests.commandline import PROGRAM
 
 
 def client_for(url):
@@ -31,7 +31,7 @@ class Serve:
     """A `diffrig serve` process, which is killed outright when the block ends."""
 
     def __init__(self, *arguments, http="127.0.0.1:0"):
-        command = [sys.executable, "-m", "diffrig", "serve", *map(str, arguments)]
+        command = [*PROGRAM, "serve", *map(str, arguments)]
         command += ["--http", http] if http else []
         self.process = subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True

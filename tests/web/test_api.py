@@ -5,8 +5,8 @@ import pytest
 from diffrig import examples
 from diffrig.simulator.plants import make_plant
 from diffrig.store import open_store
-from tests.commandline import eventually
 from tests.live.stored_run import StoredRun
+from tests.waiting import until
 
 
 def found(client, text, **more):
@@ -38,7 +38,7 @@ def test_refits_build_on_each_other_and_all_are_kept(client):
 
 
 def test_a_run_that_another_process_records_has_a_live_fit_that_is_not_kept(client):
-    result = eventually(lambda: client.get("/api/runs/4/live").json()["result"])
+    result = until(lambda: client.get("/api/runs/4/live").json()["result"])
     assert result["results"]["D"]["value"] == pytest.approx(2.5e-6, rel=0.005)
     assert client.get("/api/runs/4").json()["fits"] == []
 

@@ -12,7 +12,8 @@ from diffrig import examples
 from diffrig.simulator.instrument import VirtualInstrument
 from diffrig.store import open_store
 from diffrig.web import address
-from tests.commandline import PROGRAM, eventually
+from tests.commandline import PROGRAM
+from tests.waiting import until
 from tests.web.served import Serve, client_for
 
 
@@ -35,7 +36,7 @@ def test_recording_goes_on_without_its_page_and_another_serve_browses_it(tmp_pat
     ):
         recorder.read_until("cannot listen.*Recording goes on")
         with Serve("--store", tmp_path) as browser, client_for(browser.url) as client:
-            eventually(lambda: client.get("/api/runs/1").json().get("result"))
+            until(lambda: client.get("/api/runs/1").json().get("result"))
             assert client.get("/api/status").json()["recording"] is False
 
 
@@ -60,7 +61,7 @@ def test_in_a_terminal_the_demo_keeps_its_page_until_ctrl_c(tmp_path):
         os.close(its)
         try:
             with client_for(terminal.readline().split()[-1]) as client:
-                eventually(lambda: client.get("/api/runs/1").json().get("duration_s"))
+                until(lambda: client.get("/api/runs/1").json().get("duration_s"))
                 client.post("/api/instruments/virtual/stop").raise_for_status()
                 assert any("until Ctrl-C" in line for line in terminal)
                 folder = client.get("/api/experiments").json()["folder"]

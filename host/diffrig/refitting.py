@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 def analyse_run(store: Store, run: int, setup: Document, rig: Document | None = None) -> Result:
     """Fit a run as it stands, and keep nothing."""
-    recording = store.recording(run, rig)
+    recording = store.recording(run, rig, setup)
     return fitting.analyse(setup, recording, f"run {run}", store.calibration_folders(run))
 
 

@@ -1,9 +1,12 @@
 import contextlib
+import io
 import sqlite3
 
+import openpyxl
 import pytest
 
-from diffrig import InputError, description, open_store
+from diffrig import DiffrigError, InputError, description, open_store
+from diffrig.recorder.intake import Intake
 from diffrig.refitting import fit_pending
 from diffrig.store import ingest, schema
 from diffrig.store.store import DATABASE
@@ -105,3 +108,36 @@ def test_what_is_no_store_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="cannot be opened as a store"):
         open_store(tmp_path)
     assert (tmp_path / DATABASE).read_text() == "my notes " * 100
+
+
+def test_the_recorder_gives_way_to_another_writer_and_says_so(tmp_path):
+    with open_store(tmp_path) as store, open_store(tmp_path) as other:
+        Intake(store)
+        assert store.database.execute("PRAGMA busy_timeout").fetchone()[0] <= 2000
+        with other.transaction(), pytest.raises(DiffrigError, match="Another program is writing"):
+            record_run(store, START)
+
+
+def test_a_damaged_store_is_called_damaged(tmp_path):
+    with open_store(tmp_path) as store:
+        record_run(store, [*START, END])
+        query = "SELECT rootpage, page_size FROM sqlite_master, pragma_page_size WHERE name = ?"
+        page, size = store.database.execute(query, ("runs",)).fetchone()
+    with open(tmp_path / DATABASE, "r+b") as file:
+        file.seek((page - 1) * size)
+        file.write(bytes(size))
+    with pytest.raises(DiffrigError, match="is damaged"), open_store(tmp_path) as store:
+        store.runs()
+
+
+def test_a_refits_setup_chooses_the_sheet_of_the_assays(tmp_path):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for sheet, value in [(book.active, 1), (book.create_sheet("repeat"), 2)]:
+        for row in [("time (s)", "x2"), (10, value), (20, value)]:
+            sheet.append(row)
+    book.save(saved)
+    with open_store(tmp_path) as store:
+        record_run(store, [*START, END])
+        store.attach(1, "assays.xlsx", saved.getvalue())
+        assays = store.recording(1, setup={"data": {"sheet": "repeat"}}).assays
+    assert list(assays.columns[1].values) == [2, 2]

@@ -12,6 +12,7 @@ from diffrig_protocol.records import Record
 
 MAX_WAITING = 1024  # records held for one instrument; a board has far fewer in flight
 _RETRY_S = 1.0
+_BUSY_MS = 2000  # a stop waits behind a commit, so a commit waits little for another writer
 
 
 @dataclass
@@ -44,6 +45,7 @@ class Intake:
         self._store = store
         self._changed: set[str] = set()
         self._retry_at = 0.0
+        store.database.execute(f"PRAGMA busy_timeout = {_BUSY_MS}")
 
     def follow(self, status: BoardStatus) -> None:
         """Take note of an instrument's status, whichever store records it."""

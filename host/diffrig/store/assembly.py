@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 _MERGE_GAPS_S = 2.0
 
 
-def assemble(store: "Store", run: Run, other_rig: Document | None = None) -> Recording:
+def assemble(
+    store: "Store", run: Run, other_rig: Document | None = None, setup: Document | None = None
+) -> Recording:
     """The run as it stands. `other_rig` lends its sensors' calibrations."""
     rig = parse_rig(store.rig(run.id), f"the rig of run {run.id}")
     if other_rig:
@@ -30,7 +32,7 @@ def assemble(store: "Store", run: Run, other_rig: Document | None = None) -> Rec
     ends_s = [each.end_s[-1] for each in bins.values()] + [t.time_s[-1] for t in traces.values()]
     duration_s = float(max([run.duration_s, *ends_s]))
     attached = store.attachments(run.id)
-    sheet = store.experiment(run.id).get("data", {}).get("sheet") if attached else None
+    sheet = (setup or store.experiment(run.id)).get("data", {}).get("sheet") if attached else None
     return Recording(
         status=run.status,
         cause=run.cause,

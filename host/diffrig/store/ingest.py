@@ -35,7 +35,6 @@ def add_records(database: Connection, stream: int, batch: Sequence[Record]) -> b
     ended = False
     for number, grouped in groupby(batch, attrgetter("run")):
         run, previous = _open_run(database, stream, number)
-        # A run that was imported from another store may hold some of them already.
         group = [record for record in grouped if record.sequence > previous]
         if not group:
             continue

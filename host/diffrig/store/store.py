@@ -56,8 +56,10 @@ class Store:
                 self.database.execute("BEGIN IMMEDIATE")
                 yield self.database
         except sqlite3.OperationalError as error:
+            busy = getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
+            advice = "Another program is writing to it" if busy else "Check the disk's free space"
             raise DiffrigError(
-                f"the store in {self.path} cannot be written: {error}. Check the disk's free space."
+                f"the store in {self.path} cannot be written: {error}. {advice}."
             ) from None
 
     @contextlib.contextmanager
@@ -112,12 +114,17 @@ class Store:
         """The contents of the run's experiment file."""
         return self._description(run, records.EXPERIMENT)
 
-    def recording(self, run: int | str, rig: Document | None = None) -> Recording:
-        """A run as calibrated arrays. `rig` recalibrates it with another rig file's contents."""
+    def recording(
+        self, run: int | str, rig: Document | None = None, setup: Document | None = None
+    ) -> Recording:
+        """A run as calibrated arrays. `rig` recalibrates it with another rig file's contents.
+
+        `setup`, by default the run's own, names the sheet of an attached workbook.
+        """
         from diffrig.store.assembly import assemble
 
         with self.snapshot():
-            return assemble(self, self.run(run), rig)
+            return assemble(self, self.run(run), rig, setup)
 
     def latest_inputs(self, run: int) -> tuple[Document, Document | None]:
         """The setup, and any recalibrating rig, of the latest result; else the run's own setup."""
@@ -207,8 +214,13 @@ class Store:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: object, _: object) -> None:
         self.close()
+        if kind is sqlite3.DatabaseError:  # its subclasses are for faults other than a bad file
+            raise DiffrigError(
+                f"{self.path / DATABASE} is damaged: {error}. Keep a copy of the folder, and "
+                "restore it from a backup."
+            ) from None
 
     def _select(self, clause: str, *values: object) -> list[Run]:
         runs = []

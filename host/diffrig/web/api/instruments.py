@@ -1,5 +1,6 @@
 """The instruments: their state, and the commands that they take."""
 
+import sqlite3
 from typing import Annotated
 
 from pydantic import Field
@@ -24,7 +25,7 @@ def status(call: Call) -> Document:
     stored: dict[str, Document] = {}
     try:
         stored = {each["device"]: _stored(call.store, each) for each in instruments}
-    except DiffrigError as error:  # the Stop button has to outlast the disk
+    except (DiffrigError, sqlite3.Error) as error:  # the Stop button has to outlast the disk
         problems.append(str(error))
     unknown = {"run_id": None, "campaign": None}
     return {

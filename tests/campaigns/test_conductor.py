@@ -9,6 +9,7 @@ from diffrig.campaigns import ledger
 from diffrig.campaigns.conductor import Conductor
 from diffrig.campaigns.plan import make_plan
 from diffrig.config import read_toml
+from diffrig.export import export, import_archive
 from diffrig.recorder.commands import Refused
 from diffrig.refitting import fit_pending
 from diffrig.store import open_store
@@ -152,6 +153,13 @@ def test_it_halts_if_something_happens_between_runs(bench, event, cause):
     campaign = bench.turns()
     assert (campaign.status, len(bench.started)) == ("halted", 1)
     assert cause in campaign.cause
+
+
+def test_importing_an_old_run_of_the_instrument_does_not_halt_it(bench, tmp_path):
+    with open_store(tmp_path / "old") as old:
+        StoredRun(old, "permeation").end(1)
+    import_archive(export(1, tmp_path / "old.diffrig", store=old.path), store=bench.store.path)
+    assert (bench.turns().status, len(bench.started)) == ("running", 1)
 
 
 def test_a_start_in_doubt_on_a_wiped_board_is_not_repeated(bench):

@@ -114,10 +114,13 @@ def update(store: Store, running: Campaign, **changes: str | int) -> bool:
 
 
 def unseen_run(store: Store, running: Campaign) -> Run | None:
-    """The first run on the campaign's instrument that it has not accounted for."""
+    """The first run on the campaign's instrument that it has not accounted for.
+
+    An imported run, whose epoch has a "/" in it, says nothing of what the instrument did here.
+    """
     row = store.database.execute(
         "SELECT runs.id FROM runs JOIN streams ON streams.id = stream"
-        " WHERE runs.id > ? AND device = ? ORDER BY runs.id LIMIT 1",
+        " WHERE runs.id > ? AND device = ? AND instr(epoch, '/') = 0 ORDER BY runs.id LIMIT 1",
         (running.seen_run, running.device),
     ).fetchone()
     return store.run(row[0]) if row else None

@@ -1,7 +1,6 @@
 """Calibrations as files named NAME@VERSION.json, which are never overwritten."""
 
 import json
-import os
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -12,6 +11,7 @@ from filelock import FileLock
 from diffrig.calibration.record import FORMAT, Calibration
 from diffrig.config import validate
 from diffrig.errors import InputError, suggest
+from diffrig.files import replacing
 
 FOLDER = "calibrations"  # within a store
 _FILE = re.compile(r"(?P<name>[^@]+)@(?P<version>[1-9]\d{0,8})\.json")
@@ -27,14 +27,14 @@ def save(calibration: Calibration, folder: Path) -> Calibration:
         stored = calibration.model_copy(
             update={"version": max(earlier, default=0) + 1, "created": stamp}
         )
-        # A power cut must not leave half a file as the newest version.
-        draft = folder / ".draft"
-        with open(draft, "w", encoding="utf-8") as file:
-            file.write(stored.model_dump_json(indent=1) + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        draft.rename(folder / f"{stored.label}.json")
+        write(stored, folder)
     return stored
+
+
+def write(calibration: Calibration, folder: Path) -> None:
+    """Write it under the version that it has, whole or not at all."""
+    with replacing(folder / f"{calibration.label}.json") as file:
+        file.write(calibration.model_dump_json(indent=1).encode() + b"\n")
 
 
 def load(reference: str, folders: Sequence[Path]) -> Calibration:

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, Field, FiniteFloat, ValidationEr
 
 from diffrig import jsontext
 from diffrig.analysis.result import Result
-from diffrig.calibration import Calibration
+from diffrig.calibration import Calibration, files
 from diffrig.errors import InputError
 from diffrig.names import NAME_PATTERN, printable
 from diffrig.store import Store, ingest
@@ -173,4 +173,4 @@ def _add_fits(store: Store, run: int, fits: list[dict[str, Any]]) -> None:
     for calibration in [Calibration.model_validate(each["contents"]) for each in used]:
         folder = store.calibration_folders(run)[0]
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / f"{calibration.label}.json").write_text(calibration.model_dump_json(), "utf-8")
+        files.write(calibration, folder)

@@ -1,5 +1,4 @@
 import json
-import subprocess
 import sys
 
 import pytest
@@ -8,7 +7,8 @@ from diffrig.analysis.result import Estimate, Notice, Result
 from diffrig.cli import main
 from diffrig.cli.display import print_result
 from diffrig.estimates import format_estimate
-from tests.analysis.cases import REFERENCE
+from diffrig.examples import REFERENCE
+from tests.commandline import diffrig
 
 PEAK, PEAK_SETUP = (REFERENCE / f"elution-propane.{ending}" for ending in ("csv", "toml"))
 
@@ -26,8 +26,7 @@ def run(monkeypatch, capsys):
 
 def test_json_is_alone_on_standard_output():
     setup = REFERENCE / "elution-propane-as-published.toml"
-    command = [sys.executable, "-m", "diffrig", "fit", PEAK, "--setup", setup, "--json"]
-    done = subprocess.run(command, capture_output=True, check=True)
+    done = diffrig("fit", PEAK, "--setup", setup, "--json")
     found = json.loads(done.stdout)["results"]["D_1atm"]
     assert (round(found["value"], 6), round(found["stderr"], 7)) == (0.300486, 0.0010196)
     assert set(found) == {"value", "stderr", "uncertainty", "ci95", "unit"}
@@ -91,3 +90,9 @@ def test_users_text_stays_text(capsys):
     out = capsys.readouterr().out
     assert "[bold] [2Jvalve" in out
     assert "As due." in out
+
+
+def test_an_error_carries_no_escape_code_from_a_file(tmp_path):
+    (tmp_path / "e.toml").write_text('"\\u001b[2J" = 1\n' + PEAK_SETUP.read_text("utf-8"), "utf-8")
+    said = diffrig("plan", tmp_path / "e.toml", status=2).stderr
+    assert "unknown key ' [2J'" in said

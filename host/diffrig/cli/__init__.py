@@ -11,6 +11,7 @@ import typer
 from diffrig import __version__
 from diffrig.cli import commands
 from diffrig.errors import DiffrigError
+from diffrig.names import printable
 
 
 def _print_version(asked: bool) -> None:
@@ -54,9 +55,9 @@ def main() -> None:
     try:
         build_app()(prog_name="diffrig")
     except DiffrigError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(printable(f"error: {error}"), file=sys.stderr)
         sys.exit(error.exit_status)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        print(f"error: {where}{error.strerror or error}", file=sys.stderr)
+        print(printable(f"error: {where}{error.strerror or error}"), file=sys.stderr)
         sys.exit(1)

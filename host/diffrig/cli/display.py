@@ -17,7 +17,7 @@ def print_result(result: Result) -> None:
 
 def _lines(result: Result) -> list[str]:
     if not result.results:
-        return _warnings(result)
+        return warning_lines(result)
     first = main_name(result.results)
     main = result.results[first]
     lines = [f"{first} = {format_estimate(main)}  ({result.method}; standard uncertainty)"]
@@ -39,10 +39,11 @@ def _lines(result: Result) -> list[str]:
     lines += _table("Uncertainty budget, largest first", shares)
     if result.prediction and (summary := result.prediction.get("summary")):
         lines += ["", *_wrapped(summary, "", "")]
-    return lines + _warnings(result)
+    return lines + warning_lines(result)
 
 
-def _warnings(result: Result) -> list[str]:
+def warning_lines(result: Result) -> list[str]:
+    """The warnings under their heading, wrapped to the terminal."""
     lines = ["", "Warnings"] if result.warnings else []
     for notice in result.warnings:
         lines += _wrapped(f"{notice.code}: {notice.message}", "  ", "    ")

@@ -3,12 +3,11 @@
 import csv
 import math
 import sys
-import textwrap
 from collections.abc import Mapping
 
 from diffrig.analysis.recording import Floats
 from diffrig.analysis.result import Result
-from diffrig.cli.display import print_result
+from diffrig.cli.display import print_result, warning_lines
 from diffrig.cli.options import print_json
 from diffrig.estimates import format_estimate
 from diffrig.names import inert, printable
@@ -32,11 +31,7 @@ def print_prediction(result: Result) -> None:
         lines += _beside(details["rules"], d.value)
     bulk = result.results.get("D_bulk", d).value
     lines += ["", "Bulk models", *_beside(details["models"], bulk)]
-    lines += ["", "Warnings"] if result.warnings else []
-    for notice in result.warnings:
-        text = f"{notice.code}: {notice.message}"
-        lines += textwrap.wrap(text, 100, initial_indent="  ", subsequent_indent="    ")
-    print(printable("\n".join(lines)))
+    print(printable("\n".join(lines + warning_lines(result))))
 
 
 def print_series(result: Result) -> None:

@@ -14,8 +14,6 @@ from diffrig.web.calls import Call, download, route
 from diffrig.web.search import search
 from diffrig_protocol import records
 
-_SUFFIXES = {"csv": "csv", "json": "json", "archive": "diffrig"}
-
 
 class _Search(Section):
     q: Annotated[str, Field(max_length=200)] = ""
@@ -122,11 +120,11 @@ def report(call: Call) -> Response:
 
 
 def export(call: Call) -> Response:
-    from diffrig.export import export_run
+    from diffrig.export import SUFFIXES, export_run
 
     number, wanted = call.run.id, call.query(_Export).format
     content = export_run(call.store, number, format=wanted)
-    return download(content, f"run-{number}", _SUFFIXES[wanted])
+    return download(content, f"run-{number}", SUFFIXES[wanted].removeprefix("."))
 
 
 def _ended(found: Run) -> Run:

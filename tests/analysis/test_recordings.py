@@ -177,7 +177,10 @@ def test_pulse_times_unless_some_were_given_up():
 def test_the_recorded_cut_gives_the_plug_width():
     setup = setup_of("elution-propane", corrections={"plug_width": "recorded"})
     result = fit(setup, elution(np.random.default_rng(6)))
-    expected = -(2.938**2) / (24 * (300 + 304.8 / 2.938))
+    # The band's variance is 2 D t + r²v² t_moving/(24 D), and the plug adds w²/12 to it.
+    moving_s, d = 304.8 / 2.938, result.results["D"].value
+    slope = 2 * (300 + moving_s) - (0.2184 * 2.938) ** 2 * moving_s / (24 * d**2)
+    expected = -(2.938**2) / 12 / slope
     assert result.details["corrections"]["plug_width"] == pytest.approx(expected, rel=0.01)
 
 

@@ -56,3 +56,8 @@ def test_the_help_loads_no_numerics():
     code = "import sys; from diffrig.cli import build_app; build_app(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numpy", "pydantic", "pint", "rich"} & set(loaded)
+
+
+def test_stopping_does_not_wait_for_scipy():
+    code = "import sys, diffrig.jobs, diffrig.server.server; print('scipy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

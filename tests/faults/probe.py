@@ -189,9 +189,12 @@ def boot(probes):
     if probes.get("handshake_step_us"):
         board.slow_handshakes(probes["handshake_step_us"])
     if "free_bytes" in probes:
+        # Small things fill the holes, so that most of what is left is in one piece.
         gc.collect()
-        spare_kb = (gc.mem_free() - probes["free_bytes"]) // 1024
-        board.ballast = [bytes(960) for _ in range(spare_kb)]
+        kept, board.ballast = bytearray(probes["free_bytes"] * 3 // 4), None
+        for _ in range((gc.mem_free() - probes["free_bytes"] // 4) // 32):
+            board.ballast = (board.ballast,)
+        del kept
     board.instrument.run()
 
 

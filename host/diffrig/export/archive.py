@@ -140,13 +140,14 @@ def _add(store: Store, archive: zipfile.ZipFile, manifest: _Manifest) -> int:
         run.status, run.cause, run.partial = "interrupted", "it was exported while under way", True
     with store.transaction() as database, archive.open("records.bin") as part:
         stream, _ = ingest.open_stream(database, run.device, epoch)
-        (run_id,) = database.execute(
+        run_id = database.execute(
             "INSERT INTO runs (stream, number, last_sequence, status, cause, ended, partial,"
             " lost_records, duration_us, started_unix, method, name) VALUES (:stream, :number,"
             " :number, :status, :cause, 1, :partial, :lost_records, round(:duration_s * 1e6),"
-            " :started_unix, :method, :name) RETURNING id",
+            " :started_unix, :method, :name)",
             run.model_dump() | {"stream": stream},
-        ).fetchone()
+        ).lastrowid
+        assert run_id
         database.executemany(
             "INSERT INTO records (run, kind, sequence, time_us, body) VALUES (?, ?, ?, ?, ?)",
             ((run_id, *record) for record in unpacked_records(part)),
@@ -158,7 +159,7 @@ def _add(store: Store, archive: zipfile.ZipFile, manifest: _Manifest) -> int:
         for created_unix, text in manifest.notes:
             store.add_note(run_id, text, created_unix)
         _add_fits(store, run_id, manifest.fits)
-    return int(run_id)
+    return run_id
 
 
 def _add_fits(store: Store, run: int, fits: list[dict[str, Any]]) -> None:

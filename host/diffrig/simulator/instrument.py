@@ -183,6 +183,12 @@ class VirtualInstrument:
         assert process.stdin and process.stdout
         while len(request := process.stdout.read(_REQUEST.size)) == _REQUEST.size:
             operation, index, time_us, argument = _REQUEST.unpack(request)
+            if not bench.DRIVE <= operation <= bench.TAKE:
+                # MicroPython prints a traceback to standard output, and then exits.
+                process.stdin.close()
+                text = (request + process.stdout.read()).decode(errors="replace")
+                log.error("the virtual board's firmware failed, and is reset:\n%s", text.strip())
+                return
             if operation == bench.ALIVE:
                 self._fed_at = time.monotonic()
                 self._watchdog_s = argument / 1000 * _WATCHDOG_LENIENCY

@@ -56,7 +56,8 @@ def add_records(database: Connection, stream: int, batch: Sequence[Record]) -> b
         database.execute(
             "UPDATE runs SET last_sequence = ?1, duration_us = max(duration_us, ?2),"
             " lost_records = lost_records + ?3, partial = lost_records + ?3 > 0,"
-            " status = iif(ended, status, 'running'), cause = iif(ended, cause, '') WHERE id = ?4",
+            " status = CASE WHEN ended THEN status ELSE 'running' END,"
+            " cause = CASE WHEN ended THEN cause ELSE '' END WHERE id = ?4",
             (previous, max(record.time_us for record in group), lost, run),
         )
     return ended

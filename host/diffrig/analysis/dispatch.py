@@ -1,0 +1,67 @@
+"""Hands a setup and its data to the method that the setup names.
+
+A method is a module or package with a `Setup` schema, `fit(setup, data)` and, for planning,
+`rehearse(setup, design)`. To add one, list it in `METHODS`.
+"""
+
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+from diffrig.analysis.checks import run_notices
+from diffrig.analysis.inputs import Measurements
+from diffrig.analysis.methods import diaphragm, elution, permeation, plug, two_bulb
+from diffrig.analysis.recording import Recording
+from diffrig.analysis.result import Result
+from diffrig.analysis.schema import Setup
+from diffrig.config import validate
+from diffrig.errors import FitError, InputError, suggest
+
+__all__ = ["METHODS", "Setup", "fit", "parse_setup"]
+
+METHODS: dict[str, ModuleType] = {
+    "two-bulb": two_bulb,
+    "arrested-elution": elution,
+    "permeation": permeation,
+    "porous-plug": plug,
+    "diaphragm": diaphragm,
+}
+# An experiment file is a setup too. These keys are for the sequencer, theory and calibration.
+_READ_ELSEWHERE = ("name", "run", "steps", "gas", "calibration")
+
+
+def parse_setup(document: Mapping[str, Any], source: str) -> Setup:
+    """The checked setup in a TOML document. `source` names it in messages."""
+    method = document.get("method")
+    if method is None:
+        raise InputError(
+            f'{source}: method is missing. Add it as the first line, like method = "two-bulb". '
+            f"Choose from: {', '.join(METHODS)}."
+        )
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(
+            f"{source}: method: {method!r} is unknown. {suggest(str(method), METHODS)}"
+        )
+    schema: type[Setup] = METHODS[method].Setup
+    for key in document:
+        if key not in (known := [*schema.model_fields, *_READ_ELSEWHERE]):
+            raise InputError(f"{source}: unknown key '{key}'. {suggest(key, known)}")
+    own = {key: value for key, value in document.items() if key not in _READ_ELSEWHERE}
+    setup = validate(schema, own, source)
+    setup._source, setup._gas_tables = source, document.get("gas")
+    return setup
+
+
+def fit(setup: Setup, data: Measurements) -> Result:
+    """Fit files' tables or a run. Raises `FitError` if they hold no D, `InputError` if bad."""
+    try:
+        result: Result = METHODS[setup.method].fit(setup, data)
+    except InputError as error:
+        raise setup.blame(error) from None
+    except FitError as error:
+        if isinstance(data, Recording):
+            raise
+        raise FitError(f"{', '.join(table.source for table in data)}: {error}") from None
+    if isinstance(data, Recording):
+        result.warnings[:0] = run_notices(data)
+    return result

@@ -21,10 +21,13 @@ from diffrig.store import open_store
 from diffrig_protocol import frames, messages, records
 
 MAX_INSTRUMENTS = 1000
+_MAX_INBOX = 5000
 _TICK_S = 0.1
 _HEARTBEAT_S = 0.5
 _ERRAND_S = 3.0
 _HELLO = frames.encode(frames.HELLO)
+
+_Frames = list[tuple[int, bytes]]
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +57,7 @@ class Hub:
         self._store = store
         self._lines: dict[Channel, _Line] = {}
         self._taken: set[str] = set()
-        self._inbox: queue.Queue[tuple[Channel, list[tuple[int, bytes]]]] = queue.Queue(5000)
+        self._inbox: queue.SimpleQueue[tuple[Channel, _Frames]] = queue.SimpleQueue()
         self._requests: queue.SimpleQueue[tuple[Remote, Command]] = queue.SimpleQueue()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="hub", daemon=True)
@@ -80,8 +83,8 @@ class Hub:
 
     def _deliver(self, channel: Channel, data: bytes) -> None:
         found = channel.reader.feed(data)
-        with contextlib.suppress(queue.Full):  # what is dropped here is sent again
-            self._inbox.put_nowait((channel, found))
+        if self._inbox.qsize() < _MAX_INBOX:  # what is dropped here is sent again
+            self._inbox.put((channel, found))
 
     def _work(self) -> None:
         with contextlib.ExitStack() as stack:
@@ -105,7 +108,7 @@ class Hub:
             for _ in range(self._inbox.qsize()):
                 self._receive(*self._inbox.get_nowait())
 
-    def _receive(self, channel: Channel, found: list[tuple[int, bytes]]) -> None:
+    def _receive(self, channel: Channel, found: _Frames) -> None:
         line = self._lines.get(channel) or self._lines.setdefault(channel, _Line())
         for kind, payload in found:
             try:

@@ -13,7 +13,6 @@ import filelock
 from diffrig.config import Document
 from diffrig.errors import DiffrigError, InputError, LinkError, suggest
 from diffrig.links.base import Link
-from diffrig.recorder.autofit import AutoFit
 from diffrig.recorder.commands import TIMEOUT_S, Command
 from diffrig.recorder.hub import Hub
 from diffrig.recorder.remote import Remote
@@ -28,6 +27,7 @@ from diffrig.store import Run, open_store
 if TYPE_CHECKING:
     from diffrig.campaigns.conductor import Conductor
     from diffrig.live.fitter import LiveFitter
+    from diffrig.recorder.autofit import AutoFit
 
 log = logging.getLogger(__name__)
 
@@ -48,11 +48,14 @@ class Server:
     ) -> None:
         self.store_path = store
         self.hub = Hub(links, store)
-        self.autofit = AutoFit(store) if store else None
+        self.autofit: AutoFit | None = None
         self.live: LiveFitter | None = None
         if store:
-            from diffrig.live import fitter  # not for `diffrig stop`, which must be quick
+            # These load scipy, which `diffrig stop` must not wait for.
+            from diffrig.live import fitter
+            from diffrig.recorder import autofit
 
+            self.autofit = autofit.AutoFit(store)
             self.live = fitter.LiveFitter(store, self._stop_early)
         self._conductor: Conductor | None = None
         self.cleanup = contextlib.ExitStack()  # closed before the links and the store are

@@ -34,10 +34,12 @@ def add_records(database: Connection, stream: int, batch: Sequence[Record]) -> b
     """Store new records, given in order. True if a run ended."""
     ended = False
     for number, grouped in groupby(batch, attrgetter("run")):
-        run, previous = _open_run(database, stream, number)
+        run, previous, abandoned = _open_run(database, stream, number)
         group = [record for record in grouped if record.sequence > previous]
         if not group:
             continue
+        if abandoned:  # too soon, as it turns out
+            database.execute("UPDATE runs SET status = 'running', cause = '' WHERE id = ?", (run,))
         lost = 0
         for record in group:
             # The numbers also jump at a reboot, which the run's ending tells of.
@@ -55,9 +57,7 @@ def add_records(database: Connection, stream: int, batch: Sequence[Record]) -> b
         )
         database.execute(
             "UPDATE runs SET last_sequence = ?1, duration_us = max(duration_us, ?2),"
-            " lost_records = lost_records + ?3, partial = lost_records + ?3 > 0,"
-            " status = CASE WHEN ended THEN status ELSE 'running' END,"
-            " cause = CASE WHEN ended THEN cause ELSE '' END WHERE id = ?4",
+            " lost_records = lost_records + ?3, partial = lost_records + ?3 > 0 WHERE id = ?4",
             (previous, max(record.time_us for record in group), lost, run),
         )
     return ended
@@ -81,18 +81,20 @@ def abandon_run(database: Connection, run: int, cause: str) -> None:
     )
 
 
-def _open_run(database: Connection, stream: int, number: int) -> tuple[int, int]:
+def _open_run(database: Connection, stream: int, number: int) -> tuple[int, int, bool]:
     row = database.execute(
-        "SELECT id, last_sequence FROM runs WHERE stream = ? AND number = ?", (stream, number)
+        "SELECT id, last_sequence, status != 'running' AND NOT ended FROM runs"
+        " WHERE stream = ? AND number = ?",
+        (stream, number),
     ).fetchone()
     if row:
-        return row[0], row[1]
+        return row[0], row[1], bool(row[2])
     cursor = database.execute(
         "INSERT INTO runs (stream, number, last_sequence, started_unix) VALUES (?, ?, ?, ?)",
         (stream, number, number - 1, time.time()),
     )
     assert cursor.lastrowid
-    return cursor.lastrowid, number - 1
+    return cursor.lastrowid, number - 1, False
 
 
 def _summarise(database: Connection, run: int, record: Record) -> None:

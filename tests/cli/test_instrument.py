@@ -97,6 +97,11 @@ def test_a_run_that_ended_with_no_host_is_collected_and_fitted(tmp_path):
     assert "complete" in diffrig("show", 1, "--store", store).stdout
 
 
+def test_doctor_waits_for_a_count_rate_before_it_judges_the_detector(port):
+    report = diffrig("doctor", "--serial", port).stdout
+    assert "pulses/s" in report and "warning" not in report
+
+
 def test_a_port_that_is_missing_or_held_is_named_as_such(port, tmp_path):
     with pytest.raises(api.LinkError, match="there is no port"):
         api.status(serial=str(tmp_path / "nothing"))

@@ -43,7 +43,7 @@ def examine(
             name = control.find_instrument(station, device, serial)["device"]
             rig = parse_rig(station.rig(name), "the instrument's rig")
             valves = _chosen_valves(rig, click)
-            instrument = _settled(station, name)
+            instrument = _settled(station, name, rig)
             yield Finding("link", "ok", f"{name} answers on {instrument['link']}")
             yield from _board(instrument)
             yield from _readings(rig, instrument)
@@ -61,12 +61,12 @@ def _chosen_valves(rig: Rig, names: Sequence[str]) -> list[str]:
     return list(rig.valves if "all" in names and "all" not in rig.valves else names)
 
 
-def _settled(station: Station, name: str) -> Document:
+def _settled(station: Station, name: str, rig: Rig) -> Document:
     def complete() -> bool:
         instrument = control.find_instrument(station, name)
         unread = sum(reading["value"] is None for reading in instrument["values"].values())
         dead = sum(alarm["code"] == "sensor-dead" for alarm in instrument["alarms"])
-        return bool(instrument["described"]) and unread <= dead
+        return rig.counters.keys() <= instrument["values"].keys() and unread <= dead
 
     with contextlib.suppress(LinkError):
         control.wait_for(complete, _SETTLE_S, "")

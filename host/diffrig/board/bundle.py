@@ -10,6 +10,7 @@ from pathlib import Path
 import mpy_cross
 
 from diffrig.errors import DiffrigError
+from diffrig.packages import package_folder
 
 BYTECODE = (6, 3)  # what the mpy-cross releases that diffrig depends on write
 # Bits 10 to 13 of sys.implementation._mpy.
@@ -23,7 +24,7 @@ _NETWORK = ("diffrig_firmware.links.mqtt", "diffrig_firmware.boards.pico.wifi")
 
 def firmware_files(architecture: str, network: bool) -> dict[str, bytes]:
     """main.py and every module that it can come to import, by path on the board."""
-    package = _top_level("diffrig_firmware")
+    package = package_folder("diffrig_firmware")
     main = package / "board_main.py"  # in a wheel; a checkout has it one level up
     main = main if main.exists() else package.parent / "main.py"
     files = {"main.py": main.read_bytes()}
@@ -45,17 +46,10 @@ def firmware_files(architecture: str, network: bool) -> dict[str, bytes]:
     return files
 
 
-def _top_level(name: str) -> Path:
-    spec = importlib.util.find_spec(name)
-    if spec is None or spec.origin is None:
-        raise DiffrigError(f"the package {name} is missing. Install diffrig again.")
-    return Path(spec.origin).parent
-
-
 def _source(name: str) -> Path | None:
     """Found without importing, which most of the firmware would not survive here."""
     top, *inside = name.split(".")
-    base = _top_level(top).joinpath(*inside)
+    base = package_folder(top).joinpath(*inside)
     return next((p for p in (base / "__init__.py", base.with_suffix(".py")) if p.is_file()), None)
 
 

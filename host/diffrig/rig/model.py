@@ -9,11 +9,9 @@ from diffrig.config import Document, Section, quantity, read_toml, validate
 from diffrig.errors import suggest
 from diffrig.names import check_name
 from diffrig.rig.network import NetworkSpec
+from diffrig.rig.sensor_parts import HEADER_PINS
 from diffrig.rig.sensors import SensorSpec, check_buses
 from diffrig.units import Measured, parse_quantity
-
-# The others are not brought out, and on a Pico W they belong to the radio.
-HEADER_PINS = frozenset([*range(23), 26, 27, 28])
 
 
 def _on_the_header(pin: int) -> int:
@@ -157,10 +155,10 @@ class Rig(Section):
 
 def raw_threshold(sensor: SensorSpec, limit: object) -> tuple[int, bool]:
     """The reading at a written limit, and whether readings rise with the quantity there."""
-    raw = round(sensor.to_raw(parse_quantity(limit, sensor.unit).value))
+    value = parse_quantity(limit, sensor.unit).value
+    raw = round(sensor.to_raw(value))
     low, high = sensor.raw_range
     below, above = sensor.to_physical([raw - 1, raw + 1])
-    value = parse_quantity(limit, sensor.unit).value
     if not low < raw < high or not min(below, above) <= value <= max(below, above):
         raise ValueError(
             f"the sensor cannot read as far as {limit}, so it would never pass that limit. "

@@ -11,6 +11,7 @@ from diffrig.rig.curves import ZERO_CELSIUS_K, Floats, platinum_kelvin
 from diffrig.rig.sensors import SensorSpec
 from diffrig.units import Measured
 
+# The others are not brought out, and on a Pico W they belong to the radio.
 HEADER_PINS = (*range(23), 26, 27, 28)
 ADS1115_RANGES_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)  # in the order of their PGA codes
 ADS1115_RATES_HZ = (8, 16, 32, 64, 128, 250, 475, 860)

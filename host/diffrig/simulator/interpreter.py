@@ -5,7 +5,8 @@ import os
 import shutil
 import sys
 from dataclasses import dataclass
-from pathlib import Path
+
+from diffrig.packages import package_folder
 
 # A Pico W's free heap. With "w" MicroPython counts it in 32-bit words, so that a 64-bit build
 # has room for as many objects as the board.
@@ -26,13 +27,6 @@ class Interpreter:
         )
         variable = "PYTHONPATH" if self.name == "CPython" else "MICROPYPATH"
         return {**os.environ, variable: os.pathsep.join(folders)}
-
-
-def package_folder(name: str) -> Path:
-    """Where a package is, without importing it."""
-    spec = importlib.util.find_spec(name)
-    assert spec and spec.origin, f"{name} is installed with diffrig"
-    return Path(spec.origin).parent
 
 
 def find_interpreter() -> Interpreter:
